@@ -1,0 +1,90 @@
+"""Checks a section of settings against its annotations, and words the refusal."""
+
+import dataclasses
+import difflib
+import functools
+import numbers
+import reprlib
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar
+
+from pydantic import Field, TypeAdapter, ValidationError
+
+
+def between(low: float, high: float) -> Any:
+    """Annotation for a number that may lie from `low` to `high`, both included."""
+    return Field(ge=low, le=high)
+
+
+@dataclasses.dataclass(frozen=True)
+class Section:
+    """A frozen group of settings that is checked when built. A subsection may come as a dict."""
+
+    _prefix: ClassVar[str] = ""
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = check(type(self), field.name, getattr(self, field.name))
+            object.__setattr__(self, field.name, value)
+
+
+def check(section: type[Section], name: str, value: object) -> Any:
+    """Return `value` as the setting `name` holds it, or say what that setting allows."""
+    key, kind = section._prefix + name, _kinds(section)[name]
+    if _is_section(kind):
+        if isinstance(value, kind):
+            return value
+        if isinstance(value, Mapping):
+            refuse_unknown(kind, value)
+            return kind(**value)
+        raise ValueError(
+            f"{key} is a group of settings, not {reprlib.repr(value)}. "
+            f"Set one of: {', '.join(_keys(kind))}."
+        )
+    if isinstance(value, numbers.Real) and not isinstance(value, bool | int):  # NumPy's scalars
+        value = int(value) if isinstance(value, numbers.Integral) else float(value)
+    adapter = _adapter(section, name)
+    try:
+        return adapter.validate_python(value, strict=True)
+    except ValidationError:
+        allowed = _describe(adapter.json_schema())
+        raise ValueError(f"{key} must be {allowed}, not {reprlib.repr(value)}.") from None
+
+
+def refuse_unknown(section: type[Section], values: Mapping[Any, object]) -> None:
+    """Raise for the first key that `section` lacks, naming the nearest one that it has."""
+    for name in values:
+        if name not in _kinds(section):
+            key = f"{section._prefix}{name}"[:80]
+            # By last word too, so that a setting in the wrong group finds its home.
+            spellings = {k.rpartition(".")[2]: k for k in _keys(section)}
+            spellings |= {k: k for k in _keys(section)}
+            nearest = difflib.get_close_matches(key.lower(), spellings, n=1, cutoff=0)[0]
+            raise ValueError(f"{key!r} is not a setting. Did you mean {spellings[nearest]}?")
+
+
+def _kinds(section: type[Section]) -> dict[str, Any]:
+    return {field.name: field.type for field in dataclasses.fields(section)}
+
+
+def _is_section(kind: object) -> bool:
+    return isinstance(kind, type) and issubclass(kind, Section)
+
+
+def _keys(section: type[Section]) -> Iterator[str]:
+    for name, kind in _kinds(section).items():
+        yield from _keys(kind) if _is_section(kind) else [section._prefix + name]
+
+
+@functools.cache
+def _adapter(section: type[Section], name: str) -> TypeAdapter[Any]:
+    return TypeAdapter(_kinds(section)[name])
+
+
+def _describe(schema: Mapping[str, Any]) -> str:
+    if "enum" in schema:
+        return " or ".join(schema["enum"])
+    if schema["type"] == "boolean":
+        return "true or false"
+    noun = "a whole number" if schema["type"] == "integer" else "a number"
+    return f"{noun} from {schema['minimum']:g} to {schema['maximum']:g}"

@@ -1,0 +1,75 @@
+"""What the public functions accept as audio, and how they refuse the rest."""
+
+import numbers
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+MIN_RATE, MAX_RATE = 8_000, 192_000
+MAX_CHANNELS = 32
+
+Sample = TypeVar("Sample", np.float32, np.float64, np.int16, np.int32)
+
+FULL_SCALE: dict[np.dtype[Any], float] = {
+    np.dtype(np.float32): 1.0,
+    np.dtype(np.float64): 1.0,
+    np.dtype(np.int16): 2.0**15,
+    np.dtype(np.int32): 2.0**31,
+}
+
+
+def check_rate(samplerate: object) -> int:
+    rate = _whole_number("samplerate", samplerate)
+    if not MIN_RATE <= rate <= MAX_RATE:
+        raise ValueError(
+            f"a sample rate of {rate} Hz is out of range. "
+            f"Resample to a rate from {MIN_RATE} to {MAX_RATE} Hz."
+        )
+    return rate
+
+
+def check_channels(channels: object) -> int:
+    count = _whole_number("channels", channels)
+    if not 1 <= count <= MAX_CHANNELS:
+        raise ValueError(f"{count} channels is out of range. Use 1 to {MAX_CHANNELS} channels.")
+    return count
+
+
+def as_columns(audio: NDArray[Any], channels: int | None = None) -> NDArray[Any]:
+    """Check `audio` and return it as a (frames, channels) view. None allows any channel count."""
+    if not isinstance(audio, np.ndarray):
+        raise TypeError(
+            f"audio must be a NumPy array, not {type(audio).__name__}. "
+            "Convert it with numpy.asarray, or with numpy.frombuffer if it is bytes."
+        )
+    if audio.dtype not in FULL_SCALE:
+        raise TypeError(
+            f"audio of dtype {audio.dtype} is not supported. "
+            "Convert it to float32, float64, int16 or int32."
+        )
+    if audio.ndim not in (1, 2):
+        raise ValueError(f"audio has shape {audio.shape}. Pass (frames,) or (frames, channels).")
+    columns = audio[:, None] if audio.ndim == 1 else audio
+    found = columns.shape[1]
+    if found != channels and (channels is not None or not 1 <= found <= MAX_CHANNELS):
+        wanted = channels or f"1 to {MAX_CHANNELS} channels"
+        raise ValueError(
+            f"audio has shape {audio.shape}, where (frames, {wanted}) is needed. "
+            "If its channels come first, transpose it with audio.T."
+        )
+    return columns
+
+
+def describe_replaced(count: int) -> str:
+    """The warning about samples that could not be audio."""
+    subject = "1 sample was" if count == 1 else f"{count} samples were"
+    return f"{subject} NaN, infinite or absurdly large, and replaced by silence. Check the source."
+
+
+def _whole_number(name: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a whole number, not {type(value).__name__}.")
+    if not float(value).is_integer():
+        raise ValueError(f"{name} must be a whole number, not {value}.")
+    return int(float(value))
