@@ -1,0 +1,68 @@
+"""Tracks each band's steady background, and tells speech from it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from livederev.dsp.bands import SPEECH_BANDS
+from livederev.dsp.jit import Doubles, Integers, kernel
+
+# Rates are per hop of 8 ms.
+SMOOTHING = 0.15  # 50 ms: steadies noise, yet still dips between words
+TREND = 0.04  # 200 ms: a syllable
+# The floor is the lowest level of the last 2 s, in which speech always pauses. It is kept as the
+# minima of 8 stretches, so that the oldest can be dropped.
+STRETCHES, STRETCH_HOPS = 8, 32
+SETTLING_HOPS = 4  # the first windows are still partly empty
+
+# Speech stands above the floor and keeps moving; both are geometric means over the bands.
+# Hiss fails the first test. A tone or hum that has just begun passes it, and fails the second.
+ABOVE_FLOOR = 2.5
+MOVEMENT = 1.22
+MAX_RATIO = 1e3  # so that a few bands cannot outvote the rest
+
+
+class Background(NamedTuple):
+    smoothed: Doubles  # (bands,) power, as are the next three
+    trend: Doubles
+    floor: Doubles
+    minima: Doubles  # (STRETCHES, bands)
+    hops: Integers  # (1,)
+
+
+def create(bands: int, assumed_floor: float) -> Background:
+    """`assumed_floor` stands for the 2 s before the stream: 0 for silence, inf for unknown."""
+    rows = [np.zeros(bands) for _ in range(3)]
+    minima = np.full((STRETCHES, bands), assumed_floor, np.float64)
+    return Background(rows[0], rows[1], rows[2], minima, np.zeros(1, np.int64))
+
+
+@kernel
+def track(state: Background, power: Doubles) -> None:
+    """smoothed += SMOOTHING (power - smoothed); trend follows it; floor is its recent minimum."""
+    smoothed, trend, floor, minima, hops = state
+    settling, opening = hops[0] < SETTLING_HOPS, hops[0] % STRETCH_HOPS == 0
+    current = minima[hops[0] // STRETCH_HOPS % STRETCHES]
+    hops[0] += 1
+    for b in range(len(power)):
+        smoothed[b] = power[b] if settling else smoothed[b] + SMOOTHING * (power[b] - smoothed[b])
+        trend[b] = power[b] if settling else trend[b] + TREND * (smoothed[b] - trend[b])
+        current[b] = smoothed[b] if settling or opening else min(current[b], smoothed[b])
+        floor[b] = current[b]
+    for stretch in range(STRETCHES):
+        for b in range(len(power)):
+            floor[b] = min(floor[b], minima[stretch, b])
+
+
+@kernel
+def hears_speech(state: Background) -> bool:
+    """Whether, as geometric means over the bands up to 8 kHz,
+
+    smoothed / floor > ABOVE_FLOOR   and   max(smoothed / trend, trend / smoothed) > MOVEMENT
+    """
+    height = movement = 1.0
+    for b in range(min(len(state.floor), SPEECH_BANDS)):
+        change = state.smoothed[b] / state.trend[b]
+        height *= min(state.smoothed[b] / state.floor[b], MAX_RATIO) / ABOVE_FLOOR
+        movement *= min(max(change, 1 / change), MAX_RATIO) / MOVEMENT
+    return height > 1 and movement > 1

@@ -1,0 +1,86 @@
+"""One frame's spectrum in the form that the stages work on, and the limits on what they do to it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from livederev.dsp.jit import Singles, Spectra, kernel
+from livederev.dsp.smoothing import moving_mean
+from livederev.dsp.stft import SILENT_POWER
+
+_SILENT_POWER = np.float32(SILENT_POWER)
+_FAINTEST = 1e-14  # an amplitude whose square is still a normal float32
+
+# Where a reflection had cancelled the voice, undoing it rightly adds power; but only so much.
+MAX_BOOST = np.float32(1.5)
+BOOST_RADIUS = 2
+
+
+class Frame(NamedTuple):
+    """Real and imaginary parts lie apart, in float32, so that loops over bins vectorise."""
+
+    real: Singles  # (bins,)
+    imag: Singles
+    power: Singles  # never below SILENT_POWER, so it can be divided by
+
+
+def create(bins: int) -> Frame:
+    return Frame(np.zeros(bins, np.float32), np.zeros(bins, np.float32), np.ones(bins, np.float32))
+
+
+@kernel
+def load(spectrum: Spectra, frame: Frame) -> None:
+    """Fill `frame` from a complex `spectrum`, (bins,)."""
+    for k in range(len(spectrum)):
+        real, imag = spectrum[k].real, spectrum[k].imag
+        frame.real[k] = real if abs(real) > _FAINTEST else 0.0
+        frame.imag[k] = imag if abs(imag) > _FAINTEST else 0.0
+    measure_power(frame)
+
+
+@kernel
+def copy(source: Frame, target: Frame) -> None:
+    for k in range(len(source.real)):
+        target.real[k], target.imag[k] = source.real[k], source.imag[k]
+        target.power[k] = source.power[k]
+
+
+@kernel
+def measure_power(frame: Frame) -> None:
+    """power = real^2 + imag^2 + SILENT_POWER"""
+    for k in range(len(frame.power)):
+        frame.power[k] = frame.real[k] ** 2 + frame.imag[k] ** 2 + _SILENT_POWER
+
+
+@kernel
+def limit_boost(heard: Frame, frame: Frame, work: Singles) -> None:
+    """Scale frame's power by min(1, MAX_BOOST * <heard's power> / <frame's power>).
+
+    <.> is the mean over BOOST_RADIUS bins on each side. Whatever the predictor believes, this
+    keeps the output from being much louder than the input.
+
+    work : (2, n). Only the lowest n bins are limited.
+    """
+    allowed, found = work[0], work[1]
+    moving_mean(heard.power[: len(found)], BOOST_RADIUS, allowed)
+    moving_mean(frame.power[: len(found)], BOOST_RADIUS, found)
+    for k in range(len(found)):
+        scale = np.sqrt(min(MAX_BOOST * allowed[k] / found[k], np.float32(1)))
+        frame.real[k] *= scale
+        frame.imag[k] *= scale
+    measure_power(frame)
+
+
+@kernel
+def store(heard: Frame, frame: Frame, gain: Singles, floor: float, spectrum: Spectra) -> None:
+    """spectrum = z + max(floor - Re(z conj(y)) / |y|^2, 0) y,  z = gain * frame,  y = heard
+
+    So at least `floor` of the input remains in every bin, in the input's own phase. A floor on
+    the magnitude alone would let neighbouring frames cancel when they are added up.
+    """
+    least = np.float32(floor)
+    for k in range(len(spectrum)):
+        real, imag = gain[k] * frame.real[k], gain[k] * frame.imag[k]
+        kept = (real * heard.real[k] + imag * heard.imag[k]) / heard.power[k]
+        missing = max(least - kept, np.float32(0))
+        spectrum[k] = complex(real + missing * heard.real[k], imag + missing * heard.imag[k])

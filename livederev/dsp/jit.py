@@ -1,0 +1,69 @@
+"""How kernels are compiled and cached, and the array types that they take."""
+
+import contextlib
+import logging
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+from numpy.typing import NDArray
+
+Singles = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+Spectra = NDArray[np.complex128]
+Integers = NDArray[np.int64]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_log = logging.getLogger("livederev")
+
+_OPTIONS = {
+    "nogil": True,
+    # Without numba's runtime a kernel that allocates does not compile, and slices cost nothing.
+    "_nrt": False,
+    # Division without a check for zero, and sums in any order, so that loops vectorise.
+    # NaN and Inf keep their meaning: the guards test for them.
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
+}
+
+# A cached kernel includes the kernels that it calls, yet numba checks only the caller's own file.
+_SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first call, cached on disk. A kernel never allocates, waits or holds the GIL."""
+    function.__qualname__ += f"_{_SOURCES:08x}"  # names the cache file
+    try:
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # neither the installation nor the user's cache folder can be written
+        _CompileNotice.cached = False
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+@contextlib.contextmanager
+def announcing_compilation() -> Iterator[None]:
+    """Explain the wait, once, if a kernel called inside is not in the cache."""
+    with event.install_listener("numba:compile", _CompileNotice()):
+        yield
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    cached = True
+    given = False
+
+    def on_start(self, _: object) -> None:
+        if _CompileNotice.given:
+            return
+        _CompileNotice.given = True
+        outlook = "This happens once."
+        if not self.cached:
+            outlook = "To do this only once, set NUMBA_CACHE_DIR to a folder that you can write."
+        _log.warning("Compiling the signal path for this processor, in under a minute. %s", outlook)
+
+    def on_end(self, _: object) -> None:
+        pass

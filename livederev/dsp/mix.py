@@ -1,0 +1,38 @@
+"""The last stage: fades between the delayed input and the processed sound."""
+
+import math
+
+import numpy as np
+
+from livederev.dsp.jit import Doubles, kernel
+
+FADE_SECONDS = 0.04
+"""From the input to the processed sound: too slow to click, too quick to wait for."""
+
+
+@kernel
+def blend(
+    dry: Doubles, wet: Doubles, gain: float, share: float, target: float, step: float
+) -> float:
+    """Overwrite `wet` with the mixture, and return the share that was reached.
+
+        wet[t] = dry[t] + share[t] * (gain * wet[t] - dry[t])
+
+    share moves toward `target` by `step` a sample. At 0 the result is `dry`, to the bit.
+    """
+    for t in range(len(wet)):
+        if share != target:
+            share = min(share + step, target) if share < target else max(share - step, target)
+        wet[t] = dry[t] + share * (gain * wet[t] - dry[t])
+    return share
+
+
+@kernel
+def to_integer_scale(samples: Doubles, full_scale: float) -> None:
+    """samples = clip(round(samples * full_scale), -full_scale, full_scale - 1), in place."""
+    for t in range(len(samples)):
+        samples[t] = min(max(np.rint(samples[t] * full_scale), -full_scale), full_scale - 1)
+
+
+def amplitude(decibels: float) -> float:
+    return math.pow(10, decibels / 20)

@@ -1,0 +1,187 @@
+"""The Dereverberator: the one engine behind files, pipes and devices."""
+
+import itertools
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from livederev.config.checks import check
+from livederev.config.settings import Config, config_or_default
+from livederev.dsp import adaptive, stft
+from livederev.dsp.channel import Channel, Method
+from livederev.dsp.jit import announcing_compilation
+from livederev.dsp.paper_rules import Penalties
+from livederev.dsp.paper_stream import PaperMethod
+from livederev.samples import (
+    FULL_SCALE,
+    Sample,
+    as_columns,
+    check_channels,
+    check_rate,
+    describe_replaced,
+)
+
+
+class Dereverberator:
+    """Takes the room out of a stream of blocks, a fixed number of samples late.
+
+    Building one allocates all its memory and compiles its kernels, so that `process` is fit for
+    an audio callback. `process`, `flush` and `reset` belong to one thread at a time; `strength`
+    and `bypass` may be set from any. It can be pickled to pass it to another process, but a
+    pickle is not a storage format: another version may not load it.
+    """
+
+    def __init__(self, samplerate: int, channels: int = 1, config: Config | None = None) -> None:
+        self._rate = check_rate(samplerate)
+        self._channel_count = check_channels(channels)
+        self._config = config_or_default(config)
+        self._framing = framing_for(self._rate, self._config)
+        self._strength = self._config.strength
+        self._bypass = False
+        self._compile()
+        self.reset()
+
+    @property
+    def samplerate(self) -> int:
+        return self._rate
+
+    @property
+    def channels(self) -> int:
+        return self._channel_count
+
+    @property
+    def config(self) -> Config:
+        """The settings that it was built with."""
+        return self._config
+
+    @property
+    def latency_samples(self) -> int:
+        """How many frames the output lags the input. It never changes."""
+        return self._framing.latency
+
+    @property
+    def replaced_samples(self) -> int:
+        """How many NaN, infinite or absurdly large samples became silence since the last reset."""
+        return sum(channel.replaced_samples for channel in self._channels)
+
+    @property
+    def strength(self) -> float:
+        """The share of processed sound, from 0 to 1. A change is faded in."""
+        return self._strength
+
+    @strength.setter
+    def strength(self, value: float) -> None:
+        self._strength = check(Config, "strength", value)
+
+    @property
+    def bypass(self) -> bool:
+        """True fades to the input, as late as ever, while the room is still learned."""
+        return self._bypass
+
+    @bypass.setter
+    def bypass(self, value: bool) -> None:
+        if not isinstance(value, bool | np.bool_):
+            raise TypeError(f"bypass must be True or False, not {value!r}.")
+        self._bypass = bool(value)
+
+    def process(self, block: NDArray[Sample]) -> NDArray[Sample]:
+        """Return a block of the same shape and dtype, `latency_samples` late.
+
+        `block` is (frames,) or (frames, channels), of float32, float64, int16 or int32.
+        """
+        columns = as_columns(block, self._channel_count)
+        out = np.empty(columns.shape, block.dtype)
+        full_scale = FULL_SCALE[block.dtype]
+        share = 0.0 if self._bypass else self._strength
+        for index, channel in enumerate(self._channels):
+            channel.process(columns[:, index], out[:, index], full_scale, share)
+        self._last_form = (block.shape[1:], block.dtype)
+        return out.reshape(block.shape)
+
+    def flush(self) -> NDArray[Any]:
+        """Return the last `latency_samples` frames, in the last block's form, and reset.
+
+        This is where replaced samples are warned of, since `process` must not print.
+        """
+        if self._last_form is None:
+            return np.zeros((0, self.channels) if self.channels > 1 else 0, np.float32)
+        shape, dtype = self._last_form
+        rest = self.process(np.zeros((self.latency_samples, *shape), dtype))
+        replaced = self.replaced_samples
+        self.reset()
+        if replaced:
+            warnings.warn(describe_replaced(replaced), RuntimeWarning, stacklevel=2)
+        return rest
+
+    def reset(self) -> None:
+        """Forget the audio and the room; keep the settings, `strength` and `bypass`."""
+        self._channels = [self._new_channel() for _ in range(self._channel_count)]
+        self._last_form: tuple[tuple[int, ...], np.dtype[Any]] | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._compile()  # this may be another process
+
+    def _compile(self) -> None:
+        """Call every kernel once, on a channel that is then thrown away."""
+        silence = np.zeros(self._framing.hop, np.int16)
+        with announcing_compilation():
+            self._new_channel().process(silence, silence, FULL_SCALE[silence.dtype], 1.0)
+
+    def _new_channel(self) -> Channel:
+        config, method = self._config, self._new_method()
+        return Channel(self._rate, self._framing, method, config.gain_db)
+
+    def _new_method(self) -> Method:
+        config, paper = self._config, self._config.paper
+        iterations = config.factorization.iterations
+        if config.method == "paper":
+            sizes = (paper.taps, paper.window_frames, iterations)
+            return PaperMethod(self._rate, self._framing, penalties_for(config), *sizes)
+        return adaptive.AdaptiveMethod(
+            self._rate,
+            self._framing,
+            adaptive.Settings(
+                predict=config.predictor.enabled,
+                adapt=config.factorization.adapt,
+                iterations=iterations,
+                denoise=config.denoise,
+                max_attenuation_db=config.max_attenuation_db,
+            ),
+        )
+
+
+def dereverberate(
+    audio: NDArray[Sample], samplerate: int, config: Config | None = None
+) -> NDArray[Sample]:
+    """Process a whole clip. The result has its shape and dtype, and no delay."""
+    processor = Dereverberator(samplerate, as_columns(audio).shape[1], config)
+    late = np.concatenate([processor.process(audio), processor.flush()])
+    return late[processor.latency_samples :]
+
+
+def without_delay(
+    processor: Dereverberator, blocks: Iterable[NDArray[np.float64]]
+) -> Iterator[NDArray[np.float64]]:
+    """Process (frames, channels) blocks as they come, keeping their total length and timing."""
+    to_skip = processor.latency_samples
+    for block in itertools.chain(blocks, [np.zeros((to_skip, processor.channels))]):
+        out = processor.process(block)[to_skip:]
+        to_skip = max(to_skip - len(block), 0)
+        if len(out):
+            yield out
+
+
+def framing_for(rate: int, config: Config) -> stft.Framing:
+    if config.method == "paper":
+        return stft.hann_framing(int(rate * config.paper.window_ms / 2000))
+    hop = rate * adaptive.HOP_MS // 1000
+    return stft.root_hann_framing(hop, adaptive.OVERLAP, int(rate * config.latency_ms / 1000))
+
+
+def penalties_for(config: Config) -> Penalties:
+    paper = config.paper
+    return Penalties(paper.p, paper.lambda_s, paper.lambda_h, config.factorization.adapt)
