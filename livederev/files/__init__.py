@@ -1,0 +1,1 @@
+"""Files, folders and pipes: readers and writers around one Dereverberator."""

@@ -1,0 +1,131 @@
+"""Mirrors a folder of recordings, several files at once."""
+
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from livederev.errors import LivederevError, Notify
+from livederev.files import formats
+from livederev.files.convert import Options, convert
+from livederev.files.writing import explain_write_errors
+
+
+@dataclass
+class Summary:
+    done: int = 0
+    skipped: int = 0  # not audio, going by the name
+    failures: list[str] = field(default_factory=list)
+
+
+class _Abandoned(Exception):
+    """Ends a worker's file once the main thread has been interrupted."""
+
+
+def convert_folder(
+    source: Path,
+    target: Path,
+    options: Options,
+    jobs: int | None,
+    notify: Notify,
+    progress: Callable[[float], None],
+) -> Summary:
+    """Convert every recording under `source`. A failure is listed, and the rest go on."""
+    summary = Summary()
+    pairs = _plan(source, target, options.raw is not None, summary)
+    if not pairs and not summary.failures:
+        raise LivederevError(f"{source} holds no audio files. Check the path and their extensions.")
+    sizes = {path: path.stat().st_size + 1 if path.exists() else 1 for path in pairs}
+    total, finished = sum(sizes.values()), 0.0
+    interrupted, lock = threading.Event(), threading.Lock()
+
+    def work(path: Path) -> str | None:
+        counted = 0.0
+
+        def advance(share: float) -> None:
+            nonlocal counted, finished
+            if interrupted.is_set():
+                raise _Abandoned
+            with lock:
+                finished += (share - counted) * sizes[path]
+                counted = share
+                progress(finished / total)
+
+        output = pairs[path]
+        try:
+            with explain_write_errors(output):
+                output.parent.mkdir(parents=True, exist_ok=True)
+            if output.name != path.name:
+                notify(f"{path}: that format is only read, so its sound goes to {output.name}.")
+            convert(path, output, options, notify, advance)
+        except LivederevError as error:
+            return str(error)
+        except (OSError, MemoryError) as error:
+            return f"{path}: {error or 'out of memory'}."
+        finally:
+            advance(1.0)
+        return None
+
+    # Threads will do: the kernels, the FFT and libsndfile all release the GIL.
+    pool = ThreadPoolExecutor(jobs or _usable_cores())
+    try:
+        failures = [failure for failure in pool.map(work, pairs) if failure]
+    finally:
+        interrupted.set()
+        pool.shutdown(cancel_futures=True)
+    summary.done = len(pairs) - len(failures)
+    summary.failures += failures
+    return summary
+
+
+def output_name(source: Path, raw: bool) -> str:
+    """The name that a file gets in an output folder."""
+    writable = raw or source.suffix.lower() in formats.CONTAINERS
+    return source.name if writable else f"{source.stem}.wav"
+
+
+def _plan(source: Path, target: Path, raw: bool, summary: Summary) -> dict[Path, Path]:
+    """Map each recording to its output. The whole walk comes first, so no output is read again."""
+    suffixes = formats.RAW_SUFFIXES if raw else (*formats.CONTAINERS, *formats.READ_ONLY_SUFFIXES)
+    real_target = os.path.realpath(target)
+    pairs: dict[Path, Path] = {}
+
+    def unreadable(error: OSError) -> None:
+        summary.failures.append(f"{error.filename}: cannot list it: {error.strerror}.")
+
+    for folder, subfolders, names in os.walk(source, onerror=unreadable):
+        subfolders[:] = sorted(
+            name for name in subfolders if os.path.realpath(Path(folder, name)) != real_target
+        )
+        summary.skipped += sum(Path(folder, name).is_symlink() for name in subfolders)
+        taken = {name.casefold() for name in names}
+        for name in sorted(names):
+            path = Path(folder, name)
+            # ._name is where macOS keeps a file's attributes; a named pipe would never end.
+            if path.suffix.lower() not in suffixes or name.startswith("._") or path.is_fifo():
+                summary.skipped += 1
+                continue
+            output = output_name(path, raw)
+            if output != name:
+                longer = f"{name}.wav"
+                while output.casefold() in taken:  # talk.m4a beside talk.wav
+                    output, longer = longer, f"{longer}.wav"
+                taken.add(output.casefold())
+            pairs[path] = target / path.parent.relative_to(source) / output
+
+    inputs = {os.path.realpath(path): path for path in pairs}
+    for path, output_path in list(pairs.items()):
+        real_output = os.path.realpath(output_path)
+        if real_output in inputs and inputs[real_output] != path:
+            del pairs[path]
+            summary.failures.append(
+                f"{path}: its output would replace the input {inputs[real_output]}. "
+                "Choose another output folder."
+            )
+    return pairs
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
