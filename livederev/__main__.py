@@ -1,0 +1,3 @@
+from livederev.cli.main import main
+
+main()

@@ -1,0 +1,144 @@
+"""Every command and its arguments. The work is imported only when it runs, so help is quick."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from livederev import __version__
+from livederev.cli.settings import with_config
+
+_PATH = click.Path(path_type=Path, readable=False)
+
+_rate = click.option("--rate", type=int, metavar="HZ", help="Sample rate, 8000 to 192000.")
+_channels = click.option("--channels", type=int, metavar="N", help="Channels, 1 to 32; default 1.")
+_input_channel = click.option(
+    "--input-channel",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Use only this input of an audio interface, counted from 1.",
+)
+_duration = click.option(
+    "--duration",
+    type=click.FloatRange(min=0, min_open=True),
+    metavar="SECONDS",
+    help="Stop after this long; default: at Ctrl-C.",
+)
+_reference = click.option(
+    "--reference", type=_PATH, metavar="DRY", help="The same speech without the room."
+)
+_overwrite = click.option("--overwrite", is_flag=True, help="Replace output files that exist.")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="livederev %(version)s")
+def livederev() -> None:
+    """Take the room out of a voice, in real time. Start with: livederev demo"""
+
+
+@livederev.command()
+@click.argument("source", metavar="[INPUT]", default="-")
+@click.argument("target", metavar="[OUTPUT]", default="-")
+@click.option(
+    "--raw",
+    type=click.Choice(["s16le", "s24le", "s32le", "f32le"]),
+    help="Headerless PCM, in and out. Needs --rate.",
+)
+@_rate
+@_channels
+@click.option(
+    "--jobs", type=click.IntRange(1, 256), metavar="N", help="Files at once; default: all cores."
+)
+@click.option("--offline", is_flag=True, help="With --method paper: Algorithm 1 on the whole file.")
+@_overwrite
+@with_config
+def process(**arguments: Any) -> None:
+    """Clean a file, a folder or a pipe.
+
+    INPUT and OUTPUT default to -, standard input and output, which carry WAV. A file keeps its
+    length, timing, rate, channels, sample format and tags; OUTPUT's extension picks the container.
+
+    \b
+      livederev process talk.wav dry.flac
+      livederev process recordings/ dry/
+      sox talk.flac -t wav - | livederev process | play -
+    """
+    from livederev.cli import process
+
+    process.run(**arguments)
+
+
+@livederev.command()
+@click.option("--input-device", metavar="D", help="Number or part of a name; see `devices`.")
+@click.option("--output-device", metavar="D", help="Likewise.")
+@_rate
+@_channels
+@_input_channel
+@_duration
+@click.option("--record", type=_PATH, metavar="FILE", help="Also write the cleaned sound here.")
+@_overwrite
+@with_config
+def live(**arguments: Any) -> None:
+    """Hear the microphone without its room. Wear headphones."""
+    from livederev.cli import live
+
+    live.monitor(**arguments)
+
+
+@livederev.command("virtual-mic")
+@click.option("--source", metavar="NAME", help="The real microphone: number or part of a name.")
+@_input_channel
+@click.option("--name", default="livederev", show_default=True, help="What apps will call it.")
+@_duration
+@with_config
+def virtual_mic(**arguments: Any) -> None:
+    """Offer the cleaned voice to calls as a microphone."""
+    from livederev.cli import live
+
+    live.virtual_mic(**arguments)
+
+
+@livederev.command()
+def devices() -> None:
+    """List the microphones and speakers."""
+    from livederev.cli import devices
+
+    devices.show()
+
+
+@livederev.command()
+@click.argument("folder", type=_PATH, default="livederev-demo")
+@with_config
+def demo(**arguments: Any) -> None:
+    """Clean a built-in sample; needs no sound card.
+
+    Writes before.wav, after.wav and report.html into FOLDER (default: livederev-demo).
+    """
+    from livederev.cli import demo
+
+    demo.run(**arguments)
+
+
+@livederev.command()
+@click.argument("file", type=_PATH)
+@_reference
+@click.option("--align", is_flag=True, help="First remove any delay against the reference.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON: srmr, fwsegsnr, cd.")
+def score(**arguments: Any) -> None:
+    """Measure how dry a recording of speech is."""
+    from livederev.cli import evaluate
+
+    evaluate.score(**arguments)
+
+
+@livederev.command()
+@click.argument("before", type=_PATH)
+@click.argument("after", type=_PATH)
+@_reference
+@click.option("--output", type=_PATH, required=True, metavar="PAGE.html", help="Where to write it.")
+@_overwrite
+def report(**arguments: Any) -> None:
+    """Write a page to see and hear a before and an after."""
+    from livederev.cli import evaluate
+
+    evaluate.report(**arguments)

@@ -1,0 +1,72 @@
+"""`livederev score` and `livederev report`."""
+
+import contextlib
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from livederev.cli.messages import say
+from livederev.errors import LivederevError
+from livederev.evaluation import report as page
+from livederev.evaluation import scoring
+from livederev.evaluation.measures import Signal
+from livederev.files.reading import read_first_channel
+from livederev.files.writing import explain_write_errors, refuse_existing, replace_when_done
+
+MAX_SCORED_SECONDS = 1800
+"""SRMR takes the envelope of the whole recording at once."""
+
+
+def score(file: Path, reference: Path | None, align: bool, as_json: bool) -> None:
+    if align and reference is None:
+        raise click.UsageError("--align needs something to align to. Add --reference.")
+    with _unscorable_fails():
+        audio = _prepared(file)
+        dry = None if reference is None else _prepared(reference)
+        if dry is not None and align:
+            audio, dry, delay = scoring.remove_delay(audio, dry)
+            say(f"removed a delay of {1000 * delay:.1f} ms.")
+        scores = scoring.measure(audio, dry, say)
+    if as_json:
+        click.echo(json.dumps(scores))
+        return
+    for key, value in scores.items():
+        measure = page.MEASURES[key]
+        click.echo(f"{measure.label:<22}{value:7.2f}   {measure.direction} is better")
+
+
+def report(
+    before: Path, after: Path, reference: Path | None, output: Path, overwrite: bool
+) -> None:
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise click.UsageError(
+            f"--output is a web page, so end its name in .html, unlike {output}."
+        )
+    refuse_existing(output, overwrite)
+    with _unscorable_fails():
+        html, _, _ = page.build(_clip(before), _clip(after), reference and _clip(reference), say)
+    write_page(html, output, overwrite)
+    say(f"wrote {output}. Open it in a browser.")
+
+
+def write_page(html: str, path: Path, overwrite: bool) -> None:
+    with explain_write_errors(path), replace_when_done(path, overwrite) as scratch:
+        scratch.write_text(html, "utf-8")
+
+
+def _prepared(path: Path) -> Signal:
+    return scoring.prepare(*read_first_channel(path, MAX_SCORED_SECONDS, say), str(path))
+
+
+def _clip(path: Path) -> page.Clip:
+    return page.Clip(path.name, *read_first_channel(path, page.MAX_SECONDS, say))
+
+
+@contextlib.contextmanager
+def _unscorable_fails() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise LivederevError(str(error)) from None

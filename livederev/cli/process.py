@@ -1,0 +1,84 @@
+"""`livederev process`."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from livederev.cli.messages import say
+from livederev.config.settings import Config
+from livederev.errors import LivederevError
+from livederev.files import folder, pcm
+from livederev.files.audio import Description
+from livederev.files.convert import Options, Progress, convert
+
+
+def run(
+    source: str,
+    target: str,
+    raw: str | None,
+    rate: int | None,
+    channels: int | None,
+    jobs: int | None,
+    offline: bool,
+    overwrite: bool,
+    config: Config,
+) -> None:
+    if offline and config.method != "paper":
+        raise click.UsageError("--offline is the paper's Algorithm 1. Add --method paper.")
+    options = Options(config, _describe_raw(raw, rate, channels), overwrite, offline)
+    reading, writing = (None if name == "-" else Path(name) for name in (source, target))
+
+    if reading and reading.is_dir():
+        if writing is None or (writing.exists() and not writing.is_dir()):
+            raise click.UsageError(f"{reading} is a folder, so OUTPUT must name a folder too.")
+        _run_folder(reading, writing, options, jobs)
+        return
+    if reading is None and os.isatty(0):
+        click.echo(click.get_current_context().get_help(), err=True)
+        raise click.UsageError("standard input is a terminal. Name an INPUT, or pipe audio in.")
+    if writing is None and os.isatty(1):
+        click.echo(click.get_current_context().get_help(), err=True)
+        raise click.UsageError("standard output is a terminal. Name an OUTPUT, or pipe audio on.")
+    if reading and writing and writing.is_dir():
+        writing /= folder.output_name(reading, raw is not None)
+    with _progress_bar(wanted=bool(reading and writing)) as progress:
+        convert(reading, writing, options, say, progress)
+
+
+def _run_folder(source: Path, target: Path, options: Options, jobs: int | None) -> None:
+    with _progress_bar(wanted=True) as progress:
+        summary = folder.convert_folder(source, target, options, jobs, say, progress)
+    for failure in summary.failures:
+        say(failure)
+    skipped = f", {summary.skipped} skipped (not audio files)" if summary.skipped else ""
+    say(f"{summary.done} done, {len(summary.failures)} failed{skipped}.")
+    if summary.failures:
+        raise click.exceptions.Exit(1)
+
+
+def _describe_raw(raw: str | None, rate: int | None, channels: int | None) -> Description | None:
+    if raw is None:
+        if rate is not None or channels is not None:
+            raise click.UsageError("--rate and --channels describe headerless PCM. Add --raw.")
+        return None
+    if rate is None:
+        raise click.UsageError("--raw needs the sample rate. Add it, as in --rate 48000.")
+    try:
+        return Description(rate, 1 if channels is None else channels, pcm.RAW_FORMATS[raw])
+    except LivederevError as error:
+        raise click.UsageError(str(error)) from None
+
+
+@contextlib.contextmanager
+def _progress_bar(wanted: bool) -> Iterator[Progress]:
+    if not (wanted and os.isatty(2)):
+        yield lambda share: None
+        return
+    from rich import console, progress
+
+    with progress.Progress(console=console.Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Processing", total=1)
+        yield lambda share: bar.update(task, completed=share)

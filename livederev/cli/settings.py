@@ -1,0 +1,51 @@
+"""The options shared by every command that processes audio."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from livederev.config.settings import Config
+
+_FLAGGED_KEYS = ("strength", "latency_ms", "gain_db", "denoise", "method")
+_OPTIONS = (
+    click.option("--strength", type=float, metavar="0..1", help="Share of processed sound: 1."),
+    click.option("--latency", "latency_ms", type=float, metavar="MS", help="Most delay: 32, or down to 16."),
+    click.option("--gain", "gain_db", type=float, metavar="DB", help="Added to the processed sound: 0."),
+    click.option("--denoise/--no-denoise", default=None, help="Also turn down steady noise."),
+    click.option("--method", type=click.Choice(["adaptive", "paper"]), help="Default: adaptive."),
+    click.option("--config", "config_file", metavar="FILE", help="Read settings from YAML."),
+    click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Set any setting."),
+)  # fmt: skip
+
+
+def with_config(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options to a command, which receives them as one argument, `config`."""
+
+    @functools.wraps(command)
+    def configured(config_file: str | None, assignments: tuple[str, ...], **arguments: Any) -> None:
+        flags = {key: arguments.pop(key) for key in _FLAGGED_KEYS}
+        try:
+            config = _combine(config_file, assignments, flags)
+        except ValueError as error:
+            raise click.UsageError(str(error)) from None
+        command(config=config, **arguments)
+
+    wrapped: Callable[..., None] = configured
+    for option in reversed(_OPTIONS):
+        wrapped = option(wrapped)
+    return wrapped
+
+
+def _combine(file: str | None, assignments: tuple[str, ...], flags: dict[str, Any]) -> "Config":
+    """Flags beat --set, which beats --config."""
+    from livederev.config import text
+    from livederev.config.settings import Config, from_mapping
+
+    values = dataclasses.asdict(Config() if file is None else Config.load(file))
+    for assignment in assignments:
+        text.assign(values, *text.parse_assignment(assignment))
+    return from_mapping(values | {key: flag for key, flag in flags.items() if flag is not None})

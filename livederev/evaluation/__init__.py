@@ -1,0 +1,1 @@
+"""Judging the result: measures, a simulated room, and the report page."""
