@@ -71,7 +71,7 @@ def process_frames(state: State, settings: Settings, floor: float, spectra: Spec
         frame.load(spectra[i], heard)
         bands.pool(state.bands, heard.power, state.band_power)
         background.track(state.heard_background, state.band_power)
-        learning = background.hears_speech(state.heard_background)
+        learning = background.hears_speech(state.heard_background, state.band_power)
 
         frame.copy(heard, rest)
         if settings.predict:
@@ -98,5 +98,5 @@ def process_frames(state: State, settings: Settings, floor: float, spectra: Spec
         frame.store(heard, rest, state.gain.gain, floor, spectra[i])
 
         if learning and settings.predict:
-            predictor.update_gate(state.predictor, heard)
-            predictor.update_taps(state.predictor, state.gain.gain)
+            drift = predictor.weigh_evidence(state.predictor, heard)
+            predictor.update_taps(state.predictor, state.gain.gain, drift)

@@ -19,6 +19,11 @@ SETTLING_HOPS = 4  # the first windows are still partly empty
 # Hiss fails the first test. A tone or hum that has just begun passes it, and fails the second.
 ABOVE_FLOOR = 2.5
 MOVEMENT = 1.22
+# No room lets a sound fall 40 dB at once. That is a mute button, and says nothing of the room.
+CUT_OFF = 1e-4
+# A pure tone leaks into far bands, where it beats against the hop as if it were syllables.
+# So what lies 60 dB under the loudest band is masked.
+MASK = 1e-6
 MAX_RATIO = 1e3  # so that a few bands cannot outvote the rest
 
 
@@ -55,14 +60,22 @@ def track(state: Background, power: Doubles) -> None:
 
 
 @kernel
-def hears_speech(state: Background) -> bool:
+def hears_speech(state: Background, power: Doubles) -> bool:
     """Whether, as geometric means over the bands up to 8 kHz,
 
-    smoothed / floor > ABOVE_FLOOR   and   max(smoothed / trend, trend / smoothed) > MOVEMENT
+        smoothed / floor > ABOVE_FLOOR,
+        max(smoothed / trend, trend / smoothed) > MOVEMENT   and   power / smoothed > CUT_OFF
+
+    In the first two, MASK times the loudest band but the lowest is added to every level.
     """
-    height = movement = 1.0
-    for b in range(min(len(state.floor), SPEECH_BANDS)):
-        change = state.smoothed[b] / state.trend[b]
-        height *= min(state.smoothed[b] / state.floor[b], MAX_RATIO) / ABOVE_FLOOR
+    count, mask = min(len(power), SPEECH_BANDS), 0.0
+    for b in range(1, count):  # a constant offset masks nothing
+        mask = max(mask, MASK * state.smoothed[b])
+    height = movement = remains = 1.0
+    for b in range(count):
+        level = state.smoothed[b] + mask
+        change = level / (state.trend[b] + mask)
+        height *= min(level / (state.floor[b] + mask), MAX_RATIO) / ABOVE_FLOOR
         movement *= min(max(change, 1 / change), MAX_RATIO) / MOVEMENT
-    return height > 1 and movement > 1
+        remains *= power[b] / state.smoothed[b] / CUT_OFF
+    return height > 1 and movement > 1 and remains > 1

@@ -26,8 +26,11 @@ SPEECH_FLOOR = 1e-5  # of Y: and it never rises from zero
 # H is learned as two numbers a band: height = exp(level), and ratio = exp(-decay).
 LEVEL, DECAY = 0, 1
 START = (-2.5, 0.25)  # a modest room, so that the first word is neither ignored nor harmed
-LOWEST = (-9.0, 0.05)  # no room at all; a tail that takes 2.2 s to fall 60 dB
-HIGHEST = (0.0, 1.0)
+LOWEST = (-4.2, 0.05)  # too faint for the gain to act on; a tail that falls 60 dB in 2.2 s
+HIGHEST = (0.0, 0.4)
+# The smaller H is, the less the misfit says about it: left to die on dry speech, it would not wake
+# in the next room. So, per hop, whatever is drier than START goes this share of the way back.
+REVIVAL = 0.002
 CAUTION = (10.0, 1000.0)  # curvature credited before anything is heard: damps the first steps
 STEP = 7.0  # beyond a Newton step, since S has absorbed most of the misfit
 MEMORY = 1 - 1 / 375  # per hop: 3 s of speech
@@ -131,7 +134,9 @@ def update_room(state: Factorization) -> None:
 
     a = (dX / dparameter) / X,   e = Y / X - 1,   <.> the mean over neighbouring bands
     curvature = MEMORY * curvature + <a^2>
-    parameter += STEP * <e a> / (curvature + CAUTION)
+    parameter += STEP * <e a> / (curvature + CAUTION * min(height / starting height, 1)^2)
+
+    Then comes REVIVAL, and the parameter is held between LOWEST and HIGHEST.
     """
     Y, X, room, curvature, work = state.Y, state.X, state.room, state.curvature, state.work
     for which in (LEVEL, DECAY):
@@ -144,7 +149,9 @@ def update_room(state: Factorization) -> None:
         moving_mean(work[1], NEIGHBOURS, work[3])
         for b in range(room.shape[1]):
             curvature[which, b] = MEMORY * curvature[which, b] + work[2, b]
-            moved = room[which, b] + STEP * work[3, b] / (curvature[which, b] + CAUTION[which])
+            caution = CAUTION[which] * min(state.height[b] / math.exp(START[LEVEL]), 1.0) ** 2
+            moved = room[which, b] + STEP * work[3, b] / (curvature[which, b] + caution)
+            moved += REVIVAL * sign * max(sign * (START[which] - moved), 0.0)
             room[which, b] = min(max(moved, LOWEST[which]), HIGHEST[which])
     for b in range(room.shape[1]):
         state.height[b], state.ratio[b] = math.exp(room[LEVEL, b]), math.exp(-room[DECAY, b])

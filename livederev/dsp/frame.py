@@ -65,7 +65,8 @@ def limit_boost(heard: Frame, frame: Frame, work: Singles) -> None:
     moving_mean(heard.power[: len(found)], BOOST_RADIUS, allowed)
     moving_mean(frame.power[: len(found)], BOOST_RADIUS, found)
     for k in range(len(found)):
-        scale = np.sqrt(min(MAX_BOOST * allowed[k] / found[k], np.float32(1)))
+        sound = allowed[k] if allowed[k] > 2 * _SILENT_POWER else np.float32(0)  # silence stays so
+        scale = np.sqrt(min(MAX_BOOST * sound / found[k], np.float32(1)))
         frame.real[k] *= scale
         frame.imag[k] *= scale
     measure_power(frame)

@@ -6,7 +6,7 @@ import numpy as np
 
 from livederev.dsp.jit import Doubles, kernel
 
-FADE_SECONDS = 0.04
+FADE_SECONDS = 0.05
 """From the input to the processed sound: too slow to click, too quick to wait for."""
 
 

@@ -25,7 +25,11 @@ SLOTS = int(LAGS[-1]) + 1
 TILE_TAPS = (22, 22, 14, 14)
 
 PRIOR = (0.02 * 0.93 ** (LAGS - LAGS[0])).astype(np.float32)  # a tap's variance, in any room
-DRIFT = 4e-4  # per hop: less suits a talker who sits still, more one who walks about
+DRIFT = 3e-4  # per hop: less suits a talker who sits still, more one who walks about
+# When the prediction is suddenly less than half as good as it was, the room has changed.
+RECENT_HOPS = 25
+ALARM_SHARE = 0.5
+ALARM_DRIFT = 0.1
 # The dry power is never taken for less than this share of what the prior lets the taps predict.
 # It bounds how far one frame can move them, and so keeps P positive in float32.
 FLOOR_WEIGHTS = np.float32(0.6) * PRIOR
@@ -48,6 +52,7 @@ class Predictor(NamedTuple):
     error_power: Singles  # (tiles * LANES,), as are the next two
     evidence: Singles
     gate: Singles  # the share of the prediction that is subtracted
+    recent: Singles  # (1,) the evidence of the last RECENT_HOPS, over all bins
     slots: Integers  # (lags,) where each lag now lies in `history`
     hops: Integers  # (2,) heard, and learned from
     spread: Singles  # (lags, row) scratch
@@ -71,6 +76,7 @@ def create(bins: int) -> Predictor:
         error_power=zeros(tiles * LANES),
         evidence=zeros(tiles * LANES),
         gate=zeros(tiles * LANES),
+        recent=zeros(1),
         slots=np.zeros(lags, np.int64),
         hops=np.zeros(2, np.int64),
         spread=zeros(lags, 2 * LANES),
@@ -103,28 +109,38 @@ def subtract(state: Predictor, frame: Frame) -> None:
 
 
 @kernel
-def update_gate(state: Predictor, heard: Frame) -> None:
-    """With a and b the input's and the error's power, each averaged over three bins:
+def weigh_evidence(state: Predictor, heard: Frame) -> float:
+    """Set the gate, and return the drift for this hop's Kalman step.
 
-        evidence += (2 (a - b) / (a + b) - evidence) / min(hops + FIRST_EVIDENCE_HOPS, EVIDENCE_HOPS)
-        gate = clip((<evidence> - CLOSED) / (OPEN - CLOSED), 0, 1)
+        benefit   = 2 (a - b) / (a + b),  a and b the input's and error's power over three bins
+        evidence += (benefit - evidence) / min(hops + FIRST_EVIDENCE_HOPS, EVIDENCE_HOPS)
+        recent   += (mean(benefit) - recent) / RECENT_HOPS
+        gate      = clip((<evidence> - CLOSED) / (OPEN - CLOSED), 0, 1)
+        drift     = DRIFT + ALARM_DRIFT * max(ALARM_SHARE * mean(evidence) - recent, 0)
 
-    The fraction is ln(a / b) near 0, without a logarithm and without outliers.
+    The benefit is ln(a / b) near 0, without a logarithm and without outliers.
     """
     evidence, gate, a, b = state.evidence, state.gate, state.work[0], state.work[1]
     state.hops[1] += 1
     pace = np.float32(1 / min(state.hops[1] + FIRST_EVIDENCE_HOPS, EVIDENCE_HOPS))
     moving_mean(heard.power[: len(a)], 1, a)
     moving_mean(state.error_power, 1, b)
+    total_benefit = total_evidence = np.float32(0)
     for k in range(len(gate)):
-        evidence[k] += pace * (np.float32(2) * (a[k] - b[k]) / (a[k] + b[k]) - evidence[k])
+        benefit = np.float32(2) * (a[k] - b[k]) / (a[k] + b[k])
+        evidence[k] += pace * (benefit - evidence[k])
+        total_benefit += benefit
+        total_evidence += evidence[k]
+    state.recent[0] += (total_benefit / len(gate) - state.recent[0]) / RECENT_HOPS
     moving_mean(evidence, EVIDENCE_RADIUS, gate)
     for k in range(len(gate)):
         gate[k] = min(max((gate[k] - CLOSED) / (OPEN - CLOSED), np.float32(0)), np.float32(1))
+    shortfall = ALARM_SHARE * total_evidence / len(gate) - state.recent[0]
+    return DRIFT + ALARM_DRIFT * max(float(shortfall), 0.0)
 
 
 @kernel
-def update_taps(state: Predictor, gain: Singles) -> None:
+def update_taps(state: Predictor, gain: Singles, drift: float) -> None:
     """One Kalman step on the last frame, whose dry power is taken to be
 
         gain * |error|^2, averaged over three bins
@@ -141,4 +157,4 @@ def update_taps(state: Predictor, gain: Singles) -> None:
         kalman.multiply(covariance, history, state.slots, spread)
         lanes = variance[tile * LANES :]
         kalman.correct_taps(taps, history, state.slots, spread, error, lanes, FLOOR_WEIGHTS)
-        kalman.correct_covariance(covariance, spread, PRIOR, DRIFT)
+        kalman.correct_covariance(covariance, spread, PRIOR, drift)

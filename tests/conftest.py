@@ -1,0 +1,17 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from livederev import Config, Dereverberator
+
+# Seeded and without deadlines: a failure repeats, and a busy machine causes none.
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_kernels():
+    """Fill the kernel cache, so that no command under test has to announce a compilation."""
+    Dereverberator(16000)
+    Dereverberator(16000, config=Config(method="paper"))

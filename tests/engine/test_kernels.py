@@ -1,0 +1,233 @@
+"""Each kernel of the adaptive method against a plain NumPy statement of its equation."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from livederev.dsp import background, bands, frame, gain, mix, predictor, stft
+from livederev.dsp import factorization as nmf
+from livederev.dsp.smoothing import moving_mean
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(7)
+
+
+def mean_around(x, radius):
+    return np.array([x[max(k - radius, 0) : k + radius + 1].mean() for k in range(len(x))])
+
+
+def complex_noise(rng, *shape):
+    return rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
+
+
+def loaded(spectrum):
+    result = frame.create(len(spectrum))
+    frame.load(spectrum, result)
+    return result
+
+
+def room_taps(height, ratio, count):
+    """H, (count, bands)."""
+    H = height * ratio ** np.arange(count)[:, None]
+    H[0] = 1
+    H[1] += nmf.LEAK_1
+    H[2] += nmf.LEAK_2
+    return H
+
+
+def echo(H, S, n, first_lag=0):
+    return sum((H[t] * S[n - t] for t in range(first_lag, n + 1)), np.zeros(H.shape[1]))
+
+
+@pytest.mark.parametrize("radius", [1, 2, 30])
+def test_moving_mean(rng, radius):
+    x, out = rng.random(70), np.empty(70)
+    moving_mean(x, radius, out)
+    assert_allclose(out, mean_around(x, radius))
+
+
+@pytest.mark.parametrize("max_latency", [20, 27, 40])
+def test_analyse_and_synthesise(rng, max_latency):
+    framing = stft.root_hann_framing(10, 4, max_latency)
+    rings, x = stft.create(framing), rng.standard_normal(740)
+    replacements, frames = rng.standard_normal((74, 40)), np.zeros((stft.BATCH, 40))
+    seen, drys, wets = [], [], []
+    for piece in np.split(x, 20):
+        count, dry, wet = stft.analyse(rings, 2 * piece, 2.0, frames), np.empty(37), np.empty(37)
+        stft.synthesise(rings, replacements[len(seen) : len(seen) + count], dry, wet)
+        seen.extend(frames[:count].copy())
+        drys.extend(dry)
+        wets.extend(wet)
+
+    padded, added = np.pad(x, (40, 0)), np.zeros(780)
+    for f in range(74):
+        span = slice(10 * f + 10, 10 * f + 50)
+        assert_allclose(seen[f], framing.analysis * padded[span])
+        added[span] += framing.synthesis * replacements[f]
+    late = slice(40 - framing.latency, 780 - framing.latency)
+    assert_array_equal(drys, padded[late])
+    assert_allclose(wets, added[late], atol=1e-12)
+
+
+def test_blend_and_integer_scale(rng):
+    dry, wet = rng.standard_normal((2, 50))
+    share = np.maximum(0.9 - 0.02 * np.arange(1, 51), 0.25)
+    expected = dry + share * (2 * wet - dry)
+    assert mix.blend(dry, wet, 2.0, 0.9, 0.25, 0.02) == 0.25
+    assert_allclose(wet, expected)
+    mix.to_integer_scale(wet, 128.0)
+    assert_array_equal(wet, np.rint(128 * expected).clip(-128, 127))
+
+
+@pytest.mark.parametrize(("rate", "fft_size"), [(8000, 256), (16000, 512), (44100, 1440)])
+def test_pool_and_spread(rng, rate, fft_size):
+    layout = bands.create(rate, fft_size)
+    count, warped = len(layout.area), np.log1p(np.fft.rfftfreq(fft_size, 1 / rate) / 1000)
+    centres = np.linspace(0, warped[-1], count)
+    triangles = np.array([np.interp(warped, centres, peak) for peak in np.eye(count)])
+    power, pooled = rng.random(len(warped), np.float32), np.empty(count)
+    bands.pool(layout, power, pooled)
+    assert_allclose(pooled, triangles @ power / triangles.sum(axis=1), rtol=1e-5)
+    bands.spread(layout, pooled, power)
+    assert_allclose(power, pooled @ triangles, rtol=1e-5)
+
+
+def test_background(rng):
+    state, history, verdicts = background.create(8, np.inf), [], set()
+    loudness = np.r_[np.ones(150), 10 ** (2 + 2 * np.sin(np.arange(200) / 5)), np.full(250, 1e4)]
+    for n, power in enumerate(loudness[:, None] * rng.uniform(0.9, 1.1, (600, 8))):
+        background.track(state, power)
+        if n < background.SETTLING_HOPS:
+            smoothed = trend = power
+        else:
+            smoothed = smoothed + background.SMOOTHING * (power - smoothed)
+            trend = trend + background.TREND * (smoothed - trend)
+        history.append(smoothed)
+        oldest = (n // background.STRETCH_HOPS + 1 - background.STRETCHES) * background.STRETCH_HOPS
+        floor = np.min(history[max(oldest, min(n, background.SETTLING_HOPS - 1)) :], axis=0)
+        assert_allclose(state.floor, floor)
+        cap = np.log(background.MAX_RATIO)
+        level, low, slow = np.array([smoothed, floor, trend]) + background.MASK * smoothed[1:].max()
+        high = np.log(level / low).clip(max=cap).mean() > np.log(background.ABOVE_FLOOR)
+        moving = np.abs(np.log(level / slow)).clip(max=cap).mean() > np.log(background.MOVEMENT)
+        assert background.hears_speech(state, power) == (high and moving)
+        assert not background.hears_speech(state, 0.9 * background.CUT_OFF * smoothed)
+        verdicts.add((high, moving))
+    assert verdicts >= {(False, False), (True, False), (True, True)}
+
+
+def test_factorization(rng):
+    count, frames, window = 6, 40, nmf.WINDOW
+    state, noise = nmf.create(count, 1e-30), rng.random(count) / 50
+    state.room[:] = rng.uniform(-3, -1, count), rng.uniform(0.1, 0.5, count)
+    level, decay = state.room.copy()
+    state.height[:], state.ratio[:] = np.exp(level), np.exp(-decay)
+    H = room_taps(np.exp(level), np.exp(-decay), frames)
+    Y = rng.exponential(size=(frames, count)) ** 3
+    S = np.zeros_like(Y)
+    for n in range(frames):
+        nmf.slide(state, Y[n])
+        S[n] = np.maximum(Y[n] - echo(H, S, n, 1), nmf.NEW_FRAME_FLOOR * Y[n])
+        live = range(max(n + 1 - window, 0), n + 1)
+        for _ in range(2):
+            nmf.model(state, noise)
+            X = {m: echo(H, S, m) + noise for m in live}
+            assert_allclose(state.X[-len(live) :], list(X.values()))
+            nmf.update_speech(state)
+            for m in live:
+                above = sum(H[k - m] * Y[k] / X[k] ** 2 for k in range(m, n + 1))
+                below = sum(H[k - m] / X[k] for k in range(m, n + 1)) + nmf.SPARSITY / X[m]
+                S[m] = np.maximum(S[m] * above / below, nmf.SPEECH_FLOOR * Y[m])
+    assert_allclose(state.S[2:], S[-window:])
+
+    def oldest_x(level, decay):
+        return echo(room_taps(np.exp(level), np.exp(-decay), frames), S, frames - window) + noise
+
+    state.curvature[:] = 3.0
+    nmf.model(state, noise)
+    nmf.update_room(state)
+    x, tiny = oldest_x(level, decay), 1e-7
+    nudged = [oldest_x(level + tiny, decay), oldest_x(level, decay + tiny)]
+    for which, start in enumerate([level, decay]):
+        a, e = (nudged[which] - x) / tiny / x, Y[-window] / x - 1
+        curvature = nmf.MEMORY * 3.0 + mean_around(a * a, nmf.NEIGHBOURS)
+        caution = nmf.CAUTION[which] * np.exp(level - nmf.START[0]).clip(max=1) ** 2
+        moved = start + nmf.STEP * mean_around(e * a, nmf.NEIGHBOURS) / (curvature + caution)
+        drier = moved > nmf.START[which] if which == nmf.DECAY else moved < nmf.START[which]
+        moved += drier * nmf.REVIVAL * (nmf.START[which] - moved)
+        moved = moved.clip(nmf.LOWEST[which], nmf.HIGHEST[which])
+        assert_allclose(state.room[which] - start, moved - start, rtol=1e-4)
+    assert_allclose([state.height, state.ratio], np.exp(state.room * [[1], [-1]]))
+
+
+@pytest.mark.parametrize("denoise", [False, True])
+def test_gain(rng, denoise):
+    bins, frames = 48, 40
+    state = gain.create(bins, 1e-30)
+    state.height[:], state.ratio[:] = rng.uniform(0.1, 0.5, bins), rng.uniform(0.7, 0.95, bins)
+    state.noise[:] = rng.random(bins) / 10
+    H = room_taps(state.height - gain.FAINT_ROOM, state.ratio, frames)
+    P = (rng.exponential(size=(frames, bins)) ** 2).astype(np.float32)
+    D, power, unwanted = np.zeros((frames, bins)), 0, 0
+    for n in range(frames):
+        gain.estimate(state, P[n], denoise)
+        gain.shape(state)
+        D[n] = np.maximum(P[n] - echo(H, D, n, 1) - state.noise, gain.DRY_FLOOR * P[n])
+        R = gain.TAIL_WEIGHT * echo(H, D, n, gain.LATE) + denoise * gain.NOISE_WEIGHT * state.noise
+        power = gain.CARRY * power + (1 - gain.CARRY) * P[n]
+        unwanted = gain.CARRY * unwanted + (1 - gain.CARRY) * R
+        wanted = np.maximum(1 - unwanted / power, 0)
+        mixed = gain.OWN_SHARE * wanted + (1 - gain.OWN_SHARE) * mean_around(wanted, gain.RADIUS)
+        assert_allclose(state.gain, (gain.HEADROOM * mixed**2).clip(gain.MIN_GAIN, 1), atol=1e-4)
+
+
+def test_limits_on_boost_and_attenuation(rng):
+    y, z = complex_noise(rng, 2, 60)
+    heard, rest, gains = loaded(y), loaded(z), rng.random(60, np.float32)
+    frame.limit_boost(heard, rest, np.zeros((2, 60), np.float32))
+    allowed, found = (mean_around(abs(x) ** 2, frame.BOOST_RADIUS) for x in (y, z))
+    z = z * np.sqrt(np.minimum(1, frame.MAX_BOOST * allowed / found))
+    assert_allclose(rest.power, abs(z) ** 2, rtol=1e-4)
+    out = np.empty(60, complex)
+    frame.store(heard, rest, gains, 0.1, out)
+    assert_allclose(out, gains * z + np.maximum(0.1 - (gains * z / y).real, 0) * y, atol=1e-5)
+
+
+def test_predictor(rng):
+    bins, frames, lags = 256, 130, predictor.LAGS
+    Y = complex_noise(rng, frames, bins)
+    for n in range(3, frames):
+        Y[n] += (0.8 if n < 90 else -0.8) * Y[n - 3]  # an echo to be found, which then changes
+    past = np.pad(Y, ((lags[-1], 0), (0, 0)))
+    used = np.arange(len(lags)) < np.repeat(predictor.TILE_TAPS, 64)[:, None]
+    prior = np.diag(predictor.PRIOR).astype(complex)
+    w, P = np.zeros((bins, len(lags)), complex), np.tile(prior, (bins, 1, 1))
+    evidence = gate = np.zeros(bins)
+    state, recent, shortfalls = predictor.create(bins), 0, []
+    for n in range(frames):
+        heard, rest, gains = loaded(Y[n]), loaded(Y[n]), rng.uniform(0.2, 1, bins).astype("f4")
+        predictor.subtract(state, rest)
+        predictor.update_taps(state, gains, predictor.weigh_evidence(state, heard))
+
+        x = past[n + lags[-1] - lags].T * used
+        prediction = (w.conj() * x).sum(axis=1)
+        assert_allclose(rest.real + 1j * rest.imag, Y[n] - gate * prediction, atol=1e-3)
+        error = Y[n] - prediction
+        a, b = mean_around(abs(Y[n]) ** 2, 1), mean_around(abs(error) ** 2, 1)
+        span = min(n + 1 + predictor.FIRST_EVIDENCE_HOPS, predictor.EVIDENCE_HOPS)
+        benefit = 2 * (a - b) / (a + b)
+        evidence = evidence + (benefit - evidence) / span
+        recent += (benefit.mean() - recent) / predictor.RECENT_HOPS
+        shortfalls.append(max(predictor.ALARM_SHARE * evidence.mean() - recent, 0))
+        pooled = mean_around(evidence, predictor.EVIDENCE_RADIUS)
+        gate = np.interp(pooled, [predictor.CLOSED, predictor.OPEN], [0, 1])
+
+        u = np.einsum("kij,kj->ki", P, x)
+        d = mean_around(gains * abs(error) ** 2, 1) + abs(x) ** 2 @ predictor.FLOOR_WEIGHTS
+        d += (x.conj() * u).sum(axis=1).real
+        w += u * (error.conj() / d)[:, None]
+        P -= u[:, :, None] * u.conj()[:, None, :] / d[:, None, None]
+        P += (predictor.DRIFT + predictor.ALARM_DRIFT * shortfalls[-1]) * (prior - P)
+    assert gate.max() > 0 and max(shortfalls) > 0.05
