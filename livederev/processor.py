@@ -1,5 +1,6 @@
 """The Dereverberator: the one engine behind files, pipes and devices."""
 
+import copy
 import itertools
 import warnings
 from collections.abc import Iterable, Iterator
@@ -122,7 +123,7 @@ class Dereverberator:
         self._last_form: tuple[tuple[int, ...], np.dtype[Any]] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        self.__dict__.update(copy.deepcopy(state))  # shared memory would arrive read-only
         self._compile()  # this may be another process
 
     def _compile(self) -> None:

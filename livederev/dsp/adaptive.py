@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp import background, bands, factorization, frame, gain, predictor
-from livederev.dsp.jit import Doubles, Spectra, kernel
+from livederev.dsp.jit import Doubles, Spectra, kernel, without_dispatch
 from livederev.dsp.mix import amplitude
 from livederev.dsp.stft import SILENT_POWER, Framing
 
@@ -59,7 +59,7 @@ class AdaptiveMethod:
         self._floor = amplitude(-settings.max_attenuation_db)
 
     def process(self, frames: Doubles, spectra: Spectra) -> None:
-        process_frames(self.state, self.settings, self._floor, spectra)
+        _process_frames(self.state, self.settings, self._floor, spectra)
 
 
 @kernel
@@ -100,3 +100,6 @@ def process_frames(state: State, settings: Settings, floor: float, spectra: Spec
         if learning and settings.predict:
             drift = predictor.weigh_evidence(state.predictor, heard)
             predictor.update_taps(state.predictor, state.gain.gain, drift)
+
+
+_process_frames = without_dispatch(process_frames)

@@ -45,6 +45,22 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(**_OPTIONS)(function))
 
 
+def without_dispatch(function: _Function) -> _Function:
+    """Wrap a kernel that always gets the types of its first call, to stop numba checking them.
+
+    For a state of fifty arrays that check costs a tenth of a hop. Other types would corrupt memory.
+    """
+    compiled = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return cast(_Function, call)
+
+
 @contextlib.contextmanager
 def announcing_compilation() -> Iterator[None]:
     """Explain the wait, once, if a kernel called inside is not in the cache."""

@@ -38,14 +38,17 @@ def multiply(covariance: Singles, history: Singles, slots: Integers, spread: Sin
             u_i[re], u_i[re + LANES] = diagonal[re] * x_i[re], diagonal[re] * x_i[re + LANES]
         for j in range(i):
             p, x_j, u_j = covariance[entry + j], history[slots[j]], spread[j]
+            # Two loops: as one, with two rows written, the compiler gives up on vectors.
             for re in range(LANES):
                 im = re + LANES
-                p_re, p_im = p[re], p[im]
-                i_re, i_im, j_re, j_im = x_i[re], x_i[im], x_j[re], x_j[im]
-                u_i[re] += p_re * j_re - p_im * j_im
-                u_i[im] += p_re * j_im + p_im * j_re
-                u_j[re] += p_re * i_re + p_im * i_im
-                u_j[im] += p_re * i_im - p_im * i_re
+                p_re, p_im, x_re, x_im = p[re], p[im], x_j[re], x_j[im]
+                u_i[re] += p_re * x_re - p_im * x_im
+                u_i[im] += p_re * x_im + p_im * x_re
+            for re in range(LANES):
+                im = re + LANES
+                p_re, p_im, x_re, x_im = p[re], p[im], x_i[re], x_i[im]
+                u_j[re] += p_re * x_re + p_im * x_im
+                u_j[im] += p_re * x_im - p_im * x_re
         entry += i + 1
 
 

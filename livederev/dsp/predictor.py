@@ -23,6 +23,10 @@ SLOTS = int(LAGS[-1]) + 1
 # Lags used in each tile of LANES bins, 2 kHz wide. Rooms die away sooner at high frequencies,
 # and above 8 kHz there is too little voice to be worth the time.
 TILE_TAPS = (22, 22, 14, 14)
+# Every how many hops a tile learns. Overlapping frames repeat most of each other's lesson, and
+# the tiles take turns, so that no hop costs much more than another.
+TILE_PERIOD = (1, 2, 2, 2)
+TILE_TURN = (0, 0, 1, 1)
 
 PRIOR = (0.02 * 0.93 ** (LAGS - LAGS[0])).astype(np.float32)  # a tap's variance, in any room
 DRIFT = 3e-4  # per hop: less suits a talker who sits still, more one who walks about
@@ -152,9 +156,11 @@ def update_taps(state: Predictor, gain: Singles, drift: float) -> None:
         dry[k] = gain[k] * state.error_power[k]
     moving_mean(dry, 1, variance)
     for tile in range(len(state.taps)):
+        if state.hops[1] % TILE_PERIOD[tile] != TILE_TURN[tile]:
+            continue
         count, history, covariance = TILE_TAPS[tile], state.history[tile], state.covariance[tile]
         taps, spread, error = state.taps[tile, :count], state.spread[:count], state.error[tile]
         kalman.multiply(covariance, history, state.slots, spread)
         lanes = variance[tile * LANES :]
         kalman.correct_taps(taps, history, state.slots, spread, error, lanes, FLOOR_WEIGHTS)
-        kalman.correct_covariance(covariance, spread, PRIOR, drift)
+        kalman.correct_covariance(covariance, spread, PRIOR, drift * TILE_PERIOD[tile])

@@ -227,7 +227,11 @@ def test_predictor(rng):
         u = np.einsum("kij,kj->ki", P, x)
         d = mean_around(gains * abs(error) ** 2, 1) + abs(x) ** 2 @ predictor.FLOOR_WEIGHTS
         d += (x.conj() * u).sum(axis=1).real
+        period = np.repeat(predictor.TILE_PERIOD, 64)
+        learns = (n + 1) % period == np.repeat(predictor.TILE_TURN, 64)
+        u *= learns[:, None]
         w += u * (error.conj() / d)[:, None]
         P -= u[:, :, None] * u.conj()[:, None, :] / d[:, None, None]
-        P += (predictor.DRIFT + predictor.ALARM_DRIFT * shortfalls[-1]) * (prior - P)
+        drift = (predictor.DRIFT + predictor.ALARM_DRIFT * shortfalls[-1]) * period * learns
+        P += drift[:, None, None] * (prior - P)
     assert gate.max() > 0 and max(shortfalls) > 0.05
