@@ -35,6 +35,8 @@ class Dereverberator:
     pickle is not a storage format: another version may not load it.
     """
 
+    _last_form: tuple[tuple[int, ...], np.dtype[Any]] | None  # trailing shape and dtype
+
     def __init__(self, samplerate: int, channels: int = 1, config: Config | None = None) -> None:
         self._rate = check_rate(samplerate)
         self._channel_count = check_channels(channels)
@@ -120,7 +122,7 @@ class Dereverberator:
     def reset(self) -> None:
         """Forget the audio and the room; keep the settings, `strength` and `bypass`."""
         self._channels = [self._new_channel() for _ in range(self._channel_count)]
-        self._last_form: tuple[tuple[int, ...], np.dtype[Any]] | None = None
+        self._last_form = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(copy.deepcopy(state))  # shared memory would arrive read-only

@@ -46,7 +46,8 @@ def report(
         )
     refuse_existing(output, overwrite)
     with _unscorable_fails():
-        html, _, _ = page.build(_clip(before), _clip(after), reference and _clip(reference), say)
+        dry = _clip(reference) if reference else None
+        html, _, _ = page.build(_clip(before), _clip(after), dry, say)
     write_page(html, output, overwrite)
     say(f"wrote {output}. Open it in a browser.")
 

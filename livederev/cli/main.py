@@ -48,6 +48,8 @@ def _run(arguments: list[str]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         return DONE
     except KeyboardInterrupt:
+        if arguments[:1] in (["live"], ["virtual-mic"]):  # this is how they are meant to stop
+            return DONE
         say("interrupted.")
     except LivederevError as error:
         say(str(error))

@@ -2,8 +2,10 @@
 
 import contextlib
 import logging
+import os
 import re
 import sys
+from collections.abc import Iterator
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
@@ -23,3 +25,23 @@ def say(text: str) -> None:
 class NoticeHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         say(record.getMessage())
+
+
+@contextlib.contextmanager
+def without_library_noise() -> Iterator[None]:
+    """ALSA and PortAudio write their own chatter to descriptor 2. Give them another."""
+    original = sys.stderr
+    if original is None or os.environ.get("LIVEDEREV_DEBUG"):
+        yield
+        return
+    kept = os.dup(2)
+    sys.stderr = open(kept, "w", encoding=original.encoding, errors="backslashreplace")  # noqa: SIM115
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+    try:
+        yield
+    finally:
+        os.dup2(kept, 2)
+        with contextlib.suppress(OSError):
+            sys.stderr.close()
+        sys.stderr = original

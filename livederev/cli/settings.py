@@ -12,14 +12,26 @@ if TYPE_CHECKING:
 
 _FLAGGED_KEYS = ("strength", "latency_ms", "gain_db", "denoise", "method")
 _OPTIONS = (
-    click.option("--strength", type=float, metavar="0..1", help="Share of processed sound: 1."),
-    click.option("--latency", "latency_ms", type=float, metavar="MS", help="Most delay: 32, or down to 16."),
-    click.option("--gain", "gain_db", type=float, metavar="DB", help="Added to the processed sound: 0."),
+    click.option(
+        "--strength", type=float, metavar="0..1", help="Share of processed sound; default 1."
+    ),
+    click.option(
+        "--latency",
+        "latency_ms",
+        type=float,
+        metavar="MS",
+        help="Most delay; default 32, least 16.",
+    ),
+    click.option(
+        "--gain", "gain_db", type=float, metavar="DB", help="Added to the processed sound."
+    ),
     click.option("--denoise/--no-denoise", default=None, help="Also turn down steady noise."),
     click.option("--method", type=click.Choice(["adaptive", "paper"]), help="Default: adaptive."),
     click.option("--config", "config_file", metavar="FILE", help="Read settings from YAML."),
-    click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Set any setting."),
-)  # fmt: skip
+    click.option(
+        "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Set any setting."
+    ),
+)
 
 
 def with_config(command: Callable[..., None]) -> Callable[..., None]:

@@ -43,7 +43,7 @@ def check(section: type[Section], name: str, value: object) -> Any:
         )
     if isinstance(value, numbers.Real) and not isinstance(value, bool | int):  # NumPy's scalars
         value = int(value) if isinstance(value, numbers.Integral) else float(value)
-    adapter = _adapter(section, name)
+    adapter = _adapter(kind)
     try:
         return adapter.validate_python(value, strict=True)
     except ValidationError:
@@ -77,8 +77,8 @@ def _keys(section: type[Section]) -> Iterator[str]:
 
 
 @functools.cache
-def _adapter(section: type[Section], name: str) -> TypeAdapter[Any]:
-    return TypeAdapter(_kinds(section)[name])
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
 
 
 def _describe(schema: Mapping[str, Any]) -> str:

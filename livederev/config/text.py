@@ -20,7 +20,7 @@ class _Loader(yaml.SafeLoader):
     aliases = 0
 
     def compose_node(self, parent: Any, index: Any) -> Any:
-        self.aliases += self.check_event(yaml.AliasEvent)  # type: ignore[no-untyped-call]
+        self.aliases += self.check_event(yaml.AliasEvent)
         if self.aliases > MAX_ALIASES:
             raise ValueError(f"it has more than {MAX_ALIASES} YAML aliases. Write the values out.")
         if self.depth >= MAX_DEPTH:
@@ -41,7 +41,7 @@ class _Loader(yaml.SafeLoader):
             key = key_node.value
             if key in mapping:
                 raise ValueError(f"{key} is a duplicate on line {line}. Set it only once.")
-            mapping[key] = self.construct_object(value_node, deep=True)  # type: ignore[no-untyped-call]
+            mapping[key] = self.construct_object(value_node, deep=True)
         return mapping
 
     def construct_decimal(self, node: Any) -> int | str:
@@ -52,7 +52,7 @@ class _Loader(yaml.SafeLoader):
 
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_decimal)
 # YAML 1.1 takes 1e-4 for a word, because it has no decimal point.
-_Loader.add_implicit_resolver(  # type: ignore[no-untyped-call]
+_Loader.add_implicit_resolver(
     "tag:yaml.org,2002:float",
     re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"),
     list("-+.0123456789"),

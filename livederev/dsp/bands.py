@@ -33,7 +33,8 @@ def create(rate: int, fft_size: int) -> Bands:
     below = np.minimum(position.astype(np.int64), gaps - 1)
     upper = position - below
     area = np.bincount(below, 1 - upper, gaps + 1) + np.bincount(below + 1, upper, gaps + 1)
-    return Bands(np.searchsorted(below, np.arange(gaps + 1)), upper.astype(np.float32), area)
+    edges = np.searchsorted(below, np.arange(gaps + 1))
+    return Bands(edges, upper.astype(np.float32), area.astype(np.float64))
 
 
 @kernel

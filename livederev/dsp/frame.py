@@ -1,4 +1,4 @@
-"""One frame's spectrum in the form that the stages work on, and the limits on what they do to it."""
+"""One frame's spectrum as the stages work on it, and the limits on what they do to it."""
 
 from typing import NamedTuple
 

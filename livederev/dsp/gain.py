@@ -15,7 +15,7 @@ _LEAK_1, _LEAK_2 = np.float32(LEAK_1), np.float32(LEAK_2)
 LATE = 4  # hops. Reflections within 32 ms fuse with the voice and are left to the predictor.
 DRY_FLOOR = np.float32(0.125)  # of the power: a chance dip must not erase the tail that follows
 FAINT_ROOM = np.float32(0.025)  # taken off H's height: dry speech, too, fades a little
-TAIL_WEIGHT = np.float32(0.85)
+TAIL_WEIGHT = np.float32(0.9)
 NOISE_WEIGHT = np.float32(0.5)  # with denoise; more takes the ends of words along
 CARRY = np.float32(0.35)  # of the last hop's powers
 # A gain that jumps from bin to bin warbles and rings in time, and one that is smooth cannot reach

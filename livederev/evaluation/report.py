@@ -54,7 +54,7 @@ def build(
     length = min(map(len, heard))
     if max(map(len, heard)) > length + 1:
         notify(f"the two differ in length, so both were cut to the shorter, {length / RATE:.2f} s.")
-    dry = reference and scoring.prepare(reference.audio, reference.rate, reference.name)
+    dry = scoring.prepare(reference.audio, reference.rate, reference.name) if reference else None
     scores = [scoring.measure(part[:length], dry, notify) for part in heard]
 
     shown = [scoring.first_channel(c.audio, c.rate, RATE, c.name)[:length] for c in clips]
@@ -122,7 +122,7 @@ def _side_by_side(before: Clip, after: Clip, seconds: float) -> bytes:
 
 
 def _round_up(decibels: list[Signal]) -> int:
-    return 5 * math.ceil(max(part.max() for part in decibels) / 5)
+    return 5 * math.ceil(max(float(part.max()) for part in decibels) / 5)
 
 
 def _text(name: str) -> str:

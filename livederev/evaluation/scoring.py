@@ -49,7 +49,7 @@ def prepare(audio: NDArray[Any], samplerate: int, name: str) -> Signal:
     """The first channel at the measures' rate, if there is anything in it to measure."""
     mono = first_channel(audio, samplerate, RATE, name)
     _require_sound(mono, name)
-    return mono / np.abs(mono).max()
+    return mono / float(np.abs(mono).max())
 
 
 def remove_delay(audio: Signal, reference: Signal) -> tuple[Signal, Signal, float]:
@@ -80,8 +80,7 @@ def measure(audio: Signal, reference: Signal | None, notify: Notify) -> dict[str
 
 def _require_sound(mono: Signal, name: str) -> None:
     if len(mono) < measures.MIN_SAMPLES:
-        raise ValueError(
-            f"{name} is too short to score. Give at least {measures.MIN_SAMPLES / RATE} s of speech."
-        )
+        seconds = measures.MIN_SAMPLES / RATE
+        raise ValueError(f"{name} is too short to score. Give at least {seconds} s of speech.")
     if not mono.any():
         raise ValueError(f"{name} is silent, so it has no score. Give a recording of speech.")

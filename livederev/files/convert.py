@@ -28,7 +28,7 @@ class Options:
 def convert(
     source: Path | None, target: Path | None, options: Options, notify: Notify, progress: Progress
 ) -> None:
-    """None stands for standard input or output. Every note and error starts with the input's name."""
+    """None stands for standard input or output. Notes and errors start with the input's name."""
     name = source or "standard input"
 
     def note(text: str) -> None:

@@ -97,9 +97,8 @@ def fit(audio: Description, container: Container, notify: Notify) -> Description
         return audio
     choices = (*_NEAREST.get(audio.encoding, ()), "PCM_16", *_LOSSY)
     encoding = next(choice for choice in choices if choice in container.encodings)
-    notify(
-        f"written as {_label(encoding)}: {container.name} is not written as {_label(audio.encoding)}."
-    )
+    was, now = _label(audio.encoding), _label(encoding)
+    notify(f"its sample format, {was}, becomes {now}, the nearest for {container.name}.")
     return dataclasses.replace(audio, encoding=encoding)
 
 

@@ -34,7 +34,7 @@ def encode(block: Block, encoding: str) -> bytes:
     if encoding in _FLOATS:
         return block.astype(_FLOATS[encoding]).tobytes()
     if encoding in _COMPANDED:
-        return _compression_table(encoding)[(quantize(block, 16) >> 16) + 2**15].tobytes()
+        return _compression_table(encoding).take((quantize(block, 16) >> 16) + 2**15).tobytes()
     width = WIDTH[encoding]
     top_bytes = quantize(block, 8 * width).reshape(-1, 1).view(np.uint8)[:, 4 - width :]
     return (top_bytes ^ 0x80 if encoding == "PCM_U8" else top_bytes).tobytes()

@@ -49,7 +49,7 @@ def read_raw(stream: io.BufferedIOBase, audio: Description, notify: Notify) -> S
 
 @contextlib.contextmanager
 def write_wav(stream: io.RawIOBase, audio: Description, rewindable: bool) -> Iterator[Write]:
-    """Write WAV. If the stream can be rewound, the header ends up true however the writing ends."""
+    """Write WAV. If the stream can be rewound, its header is true after every block."""
     frame_bytes = pcm.WIDTH[audio.encoding] * audio.channels
     promised = audio.frames if audio.exact else None
     roomy = wav_header.MAX_RIFF_BYTES - 2 * wav_header.MAX_HEADER_BYTES
@@ -61,18 +61,16 @@ def write_wav(stream: io.RawIOBase, audio: Description, rewindable: bool) -> Ite
         nonlocal frames
         _write_all(stream, pcm.encode(block, audio.encoding))
         frames += len(block)
-
-    _write_all(stream, wav_header.build_header(audio, promised, reserve_rf64))
-    try:
-        yield write
-        if rewindable or promised is not None:  # an open-ended reader would play the padding
-            _write_all(stream, bytes(frames * frame_bytes % 2))
-    finally:
         if rewindable:
             end = stream.tell()
             stream.seek(origin)
             _write_all(stream, wav_header.build_header(audio, frames, reserve_rf64))
             stream.seek(end)
+
+    _write_all(stream, wav_header.build_header(audio, 0 if rewindable else promised, reserve_rf64))
+    yield write
+    if rewindable or promised is not None:  # an open-ended reader would play the padding
+        _write_all(stream, bytes(frames * frame_bytes % 2))
 
 
 @contextlib.contextmanager

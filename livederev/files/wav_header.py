@@ -52,7 +52,7 @@ class Header:
 def read_header(stream: io.BufferedIOBase, start: bytes, file_bytes: int | None = None) -> Header:
     """Read up to the first sample. `start` is the 12 bytes already taken from `stream`.
 
-    `file_bytes` is the length of a stream that can seek; chunks after the samples are then read too.
+    `file_bytes` is the length of a stream that can seek; its trailing chunks are read too.
     """
     if start[:4] not in MAGIC or start[8:12] != b"WAVE":
         raise _damaged("it does not begin as WAV does")
@@ -136,7 +136,7 @@ def build_header(audio: Description, frames: int | None, reserve_rf64: bool) -> 
 
 
 def _read_chunks(stream: io.BufferedIOBase, chunks: list[Chunk], position: int) -> tuple[int, int]:
-    """Append to `chunks` until the data chunk opens; return its size and where its samples start."""
+    """Append to `chunks` up to the data chunk; return its size and where its samples start."""
     while len(chunks) < MAX_CHUNKS:
         name, size = struct.unpack("<4sI", _read_exactly(stream, 8))
         position += 8

@@ -62,6 +62,26 @@ def open_sink(
                 _complete_tags(scratch, container, audio.tags, notify)
 
 
+def check_recording(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() not in (".wav", ".flac"):
+        raise LivederevError(f"cannot record to {path}. End its name in .wav or .flac.")
+    refuse_existing(path, overwrite)
+
+
+@contextlib.contextmanager
+def open_recording(path: Path, rate: int, channels: int, notify: Notify) -> Iterator[Write]:
+    """Write straight to `path`. A recording cannot be made again, so even half is kept."""
+    container = formats.container_for(path, raw=False)
+    audio = formats.fit(Description(rate, channels, "PCM_24"), container, notify)
+    with explain_write_errors(path), io.FileIO(path, "w") as stream:
+        if container == formats.WAV:
+            writer = _write_stream(stream, container, audio, notify)
+        else:
+            writer = sndfile.write(path, container, audio)
+        with writer as write:
+            yield write
+
+
 @contextlib.contextmanager
 def replace_when_done(path: Path, overwrite: bool) -> Iterator[Path]:
     """Yield an empty file beside `path`, which takes its place only if all goes well."""

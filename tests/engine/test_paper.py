@@ -58,7 +58,9 @@ def test_whole_file_kernels_are_algorithm_1(weights):
 
 def test_the_stream_is_the_same_loop_on_a_sliding_window():
     rng, framing, taps, window = np.random.default_rng(1), stft.hann_framing(2), 3, 6
-    method = paper_stream.PaperMethod(RATE, framing, Penalties(1.0, 0.1, 1.0, True), taps, window, 2)
+    method = paper_stream.PaperMethod(
+        RATE, framing, Penalties(1.0, 0.1, 1.0, True), taps, window, 2
+    )
     state = method.state
     state.Y[:], state.S[:] = rng.random(state.Y.shape), rng.random(state.S.shape)
     Y, S, H = list(state.Y[1]), dict(enumerate(state.S[1], 1 - taps)), state.H[1].copy()
@@ -106,7 +108,7 @@ def test_a_larger_lambda_h_smooths_the_room():
 def test_a_larger_lambda_s_makes_the_speech_sparser():
     weights = (0, 1e-4, 1e-2, 1)
     found = [factorize(reverberant(4), RATE, Config(paper={"lambda_s": x})).S for x in weights]
-    near_zero = [np.mean(S < 1e-6 * S.max(axis=1, keepdims=True)) for S in found]
+    near_zero = [np.mean(1e-6 * S.max(axis=1, keepdims=True) > S) for S in found]
     assert np.all(np.diff(near_zero) > 0)
 
 

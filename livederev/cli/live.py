@@ -1,0 +1,123 @@
+"""`livederev live` and `livederev virtual-mic`."""
+
+import contextlib
+import gc
+import math
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import click
+
+from livederev.cli import panel
+from livederev.cli.messages import say, without_library_noise
+from livederev.config.settings import Config
+from livederev.files.writing import check_recording, open_recording
+from livederev.live import routes
+from livederev.live.callback import Callback
+from livederev.live.stream import status_of
+from livederev.live.supervisor import Supervisor
+from livederev.live.tap import Tap
+from livederev.live.virtual_mic import VirtualMicRoute, check_name
+from livederev.samples import describe_replaced
+
+_REFRESH_SECONDS = 0.1
+_RECORDING_BUFFER_SECONDS = 10  # how long the disk may stall
+# The callback gives up the GIL several times a block, and by default may wait 5 ms to get it back.
+_SWITCH_SECONDS = 0.0002
+
+
+def monitor(
+    input_device: str | None,
+    output_device: str | None,
+    rate: int | None,
+    channels: int | None,
+    input_channel: int | None,
+    duration: float | None,
+    record: Path | None,
+    overwrite: bool,
+    config: Config,
+) -> None:
+    try:
+        request = routes.Request(rate, channels, input_channel)
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+    if record:
+        check_recording(record, overwrite)
+    with without_library_noise():
+        route = routes.between(input_device, output_device, request, say)
+        say("use headphones: a loudspeaker feeds back into the microphone, and may howl.")
+        greeting = f"playing {route.microphone} on {route.speaker} at {route.wiring.rate} Hz."
+        _run(Supervisor(route, config, say), greeting, duration, record)
+
+
+def virtual_mic(
+    source: str | None, input_channel: int | None, name: str, duration: float | None, config: Config
+) -> None:
+    try:
+        check_name(name)
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+    with without_library_noise():
+        route = VirtualMicRoute(source, name, input_channel)
+        greeting = (
+            f"cleaning {route.microphone}. In your call, choose the microphone {route.speaker}."
+        )
+        _run(Supervisor(route, config, say), greeting, duration, None)
+
+
+def _run(
+    supervisor: Supervisor, greeting: str, duration: float | None, record: Path | None
+) -> None:
+    route, callback = supervisor.route, supervisor.callback
+    processor = callback.processor
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    gc.collect()
+    gc.freeze()  # a full collection of all that numba loads would hold the GIL for many blocks
+    title = f"{route.microphone} → {route.speaker}"
+
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(supervisor)
+        asked_to_stop = _stop_signals()
+        save = stack.enter_context(_recording(record, callback))
+        say(f"{greeting} Ctrl-C stops.")
+        show = stack.enter_context(panel.display(title, processor))
+        started = time.monotonic()
+        end = started + (duration or math.inf)
+        while show(status_of(supervisor)) and not asked_to_stop and time.monotonic() < end:
+            if supervisor.ended.wait(min(_REFRESH_SECONDS, end - time.monotonic())):
+                break
+            save()
+        summary = (
+            f"ran {time.monotonic() - started:.1f} s: {panel.describe(status_of(supervisor))}."
+        )
+    if processor.replaced_samples:
+        say(describe_replaced(processor.replaced_samples))
+    say(summary)
+
+
+def _stop_signals() -> list[int]:
+    """From here on a signal is only noted, so that a second Ctrl-C cannot cut the tidying short."""
+    received: list[int] = []
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
+            signal.signal(number, lambda number, _: received.append(number))
+    return received
+
+
+@contextlib.contextmanager
+def _recording(path: Path | None, callback: Callback) -> Iterator[Callable[[], None]]:
+    """Yield a function that writes what the callback has produced since it was last called."""
+    if path is None:
+        yield lambda: None
+        return
+    rate, channels = callback.processor.samplerate, callback.processor.channels
+    with open_recording(path, rate, channels, say) as write:
+        tap = callback.tap = Tap(_RECORDING_BUFFER_SECONDS * rate, channels)
+        yield lambda: write(tap.read())
+        write(tap.read())
+    if tap.lost_frames:
+        say(f"{path} lacks {tap.lost_frames / rate:.1f} s, as the disk could not keep up.")

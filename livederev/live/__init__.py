@@ -1,0 +1,1 @@
+"""Microphones and speakers: a duplex stream around one Dereverberator, kept running."""

@@ -1,0 +1,94 @@
+"""Lists microphones and speakers, and finds the one that a user means."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from livederev.errors import LivederevError
+from livederev.live import pactl, portaudio
+from livederev.live.guard import OWNER
+
+Kind = Literal["microphone", "speaker"]
+
+_SERVER_KINDS = {"microphone": "sources", "speaker": "sinks"}
+
+
+@dataclass(frozen=True)
+class Device:
+    number: int | None  # None for a monitor or our own device, which only its full name selects
+    name: str
+    description: str
+    rate: int
+    channels: int
+    default: bool
+    positions: tuple[str, ...] = ()  # a sound server's name for each channel
+
+    def __str__(self) -> str:
+        return self.name if self.description == self.name else f"{self.description} ({self.name})"
+
+
+def uses_server() -> bool:
+    """Whether devices are a sound server's. Also makes sure that PortAudio is there."""
+    found = pactl.available()  # first, as PortAudio would hang on a frozen server
+    portaudio.load()
+    return found
+
+
+def of_server(kind: Kind) -> list[Device]:
+    default = pactl.info().get("Default Source" if kind == "microphone" else "Default Sink")
+    found: list[Device] = []
+    for entry in pactl.entries(_SERVER_KINDS[kind]):
+        fields, name = entry.fields, entry.fields["Name"]
+        real = fields.get("Monitor of Sink", "n/a") == "n/a" and OWNER not in fields
+        number = 1 + sum(device.number is not None for device in found) if real else None
+        rate = re.search(r"(\d+)Hz", fields["Sample Specification"])
+        positions = tuple(fields["Channel Map"].split(","))
+        form = (int(rate[1]) if rate else 0, len(positions))
+        found.append(Device(number, name, fields["Description"], *form, name == default, positions))
+    return found
+
+
+def of_portaudio(kind: Kind) -> list[Device]:
+    sounddevice = portaudio.load()
+    side = "input" if kind == "microphone" else "output"
+    systems = sounddevice.query_hostapis()
+    return [
+        Device(
+            number=found["index"],
+            # Windows offers each device once for each of its sound systems.
+            name=f"{found['name']}, {systems[found['hostapi']]['name']}",
+            description=found["name"],
+            rate=round(found["default_samplerate"]),
+            channels=found[f"max_{side}_channels"],
+            default=found["index"] == sounddevice.default.device[side],
+        )
+        for found in sounddevice.query_devices()
+        if found[f"max_{side}_channels"]
+    ]
+
+
+def choose(devices: list[Device], wanted: str | int | None, kind: Kind, option: str) -> Device:
+    """Pick by number, name or part of a name. With None: the default, or else the only real one."""
+    real = [device for device in devices if device.number is not None]
+    text = str(wanted).casefold()
+    if wanted is None:
+        searches = [[device for device in real if device.default], real]
+    else:
+        searches = [
+            [device for device in real if str(device.number) == text],
+            [device for device in devices if text == device.name.casefold()],
+            [device for device in devices if text == device.description.casefold()],
+            [device for device in real if text in str(device).casefold() and not text.isdigit()],
+            [device for device in real if device.default and text in ("default", "pulse")],
+        ]
+    matches = next((found for found in searches if found), [])
+    if len(matches) == 1:
+        return matches[0]
+    if not real:
+        raise LivederevError(f"no {kind} was found. Plug one in, or check the sound settings.")
+    if wanted is None:
+        cause = f"the default {kind} is not a real one"
+    else:
+        cause = f"{wanted!r} matches {'several' if matches else 'none'} of the {kind}s"
+    candidates = "; ".join(f"{d.number}: {d}" if d in real else str(d) for d in matches or real)
+    raise LivederevError(f"{cause}. Give {option} one of these: {candidates}")

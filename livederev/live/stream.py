@@ -1,0 +1,93 @@
+"""The live stream as Python programs use it."""
+
+import logging
+import math
+from dataclasses import dataclass
+from typing import Self
+
+from livederev.config.settings import Config, config_or_default
+from livederev.live import routes
+from livederev.live.supervisor import Supervisor
+from livederev.processor import Dereverberator
+
+_log = logging.getLogger("livederev")
+_SILENT_POWER = 1e-12  # where the meters stop: -120 dB
+
+
+@dataclass(frozen=True)
+class Status:
+    input_db: float  # RMS, relative to full scale
+    output_db: float
+    removed_db: float
+    delay_ms: float  # the algorithm's, plus what the devices report of theirs
+    load: float  # the share of real time that processing takes
+    dropouts: int
+    trouble: str | None  # why there is no sound just now
+
+
+def status_of(supervisor: Supervisor) -> Status:
+    meters, processor = supervisor.callback, supervisor.callback.processor
+
+    def decibels(power: float) -> float:
+        return 10 * math.log10(_SILENT_POWER + (0 if meters.muted else power))
+
+    return Status(
+        input_db=decibels(meters.input_power),
+        output_db=decibels(meters.output_power),
+        removed_db=decibels(meters.mean_input_power) - decibels(meters.mean_output_power),
+        delay_ms=1000 * (processor.latency_samples / processor.samplerate + meters.device_delay),
+        load=meters.load,
+        dropouts=meters.dropouts,
+        trouble=supervisor.trouble,
+    )
+
+
+class LiveStream:
+    """Plays a microphone, without its room, on a speaker for as long as the `with` block lasts.
+
+    Devices are given by number or part of a name, as `livederev devices` lists them. Stalls and
+    unplugged devices are waited out, and noted on the "livederev" logger. Anything else raises
+    LivederevError: on entering, from `wait`, or at the latest on leaving.
+    """
+
+    def __init__(
+        self,
+        input_device: str | int | None = None,
+        output_device: str | int | None = None,
+        *,
+        samplerate: int | None = None,
+        channels: int | None = None,
+        input_channel: int | None = None,
+        config: Config | None = None,
+    ) -> None:
+        settings, request = (
+            config_or_default(config),
+            routes.Request(samplerate, channels, input_channel),
+        )
+        route = routes.between(input_device, output_device, request, _log.warning)
+        self._supervisor = Supervisor(route, settings, _log.warning)
+        self._entered = False
+
+    @property
+    def processor(self) -> Dereverberator:
+        """Set its `strength` and `bypass`; leave its methods to the stream."""
+        return self._supervisor.callback.processor
+
+    @property
+    def status(self) -> Status:
+        return status_of(self._supervisor)
+
+    def wait(self, seconds: float | None = None) -> None:
+        """Sleep that long, or for ever, but raise as soon as the stream fails."""
+        self._supervisor.ended.wait(seconds)
+        self._supervisor.raise_failure()
+
+    def __enter__(self) -> Self:
+        if self._entered:
+            raise ValueError("a LiveStream runs once. Make a new one.")
+        self._entered = True
+        self._supervisor.__enter__()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._supervisor.__exit__(*exception)

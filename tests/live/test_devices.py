@@ -1,0 +1,109 @@
+"""Listing and choosing devices, and doing without them."""
+
+import os
+import subprocess
+import sys
+import types
+
+import numpy as np
+import pytest
+
+from livederev import LivederevError
+from livederev.live import portaudio, routes, virtual_mic
+from livederev.live.devices import Device, choose
+from livederev.live.tap import Tap
+from support.programs import livederev
+
+MICROPHONES = [
+    Device(None, "out.monitor", "Monitor of Speakers", 48000, 2, False),
+    Device(1, "usb-1", "USB Headset", 48000, 1, False),
+    Device(2, "usb-2", "USB Headset Pro", 44100, 2, True),
+    Device(3, "cam", "Caméra", 16000, 1, False),
+]
+
+
+@pytest.mark.parametrize(
+    ("wanted", "name"),
+    [(None, "usb-2"), (3, "cam"), ("1", "usb-1"), ("CAMÉ", "cam"), ("usb headset", "usb-1")],
+)
+def test_a_device_is_chosen_by_number_or_part_of_its_name(wanted, name):
+    assert choose(MICROPHONES, wanted, "microphone", "--source").name == name
+
+
+@pytest.mark.parametrize(
+    ("wanted", "words"),
+    [("usb", r"several.*1: USB Headset.*2: USB Headset Pro \(usb-2\)$"), ("9", "none.*3: Caméra")],
+)
+def test_an_unknown_or_ambiguous_device_gets_the_candidates(wanted, words):
+    with pytest.raises(LivederevError, match=words):
+        choose(MICROPHONES, wanted, "microphone", "--source")
+
+
+@pytest.mark.realtime
+def test_the_servers_own_devices_are_listed(server):
+    listing = livederev("devices", env=server.env).stdout.decode()
+    microphones, speakers = listing.split("Speakers:")
+    assert "1  mic" in microphones and "monitor" not in microphones
+    assert "speaker  [1 ch, 48000 Hz, default]" in speakers and "room" in speakers
+    loop = livederev("live", "--input-device", "speaker.monitor", env=server.env, status=1)
+    assert "feed back" in loop.stderr
+
+
+@pytest.mark.realtime
+def test_without_pactl_portaudios_own_devices_are_used(server):
+    env = server.env | {"PATH": ""}
+    assert b"pulse" in livederev("devices", env=env).stdout
+    assert (
+        "ran 0.5 s"
+        in livederev("live", "--input-device", "pulse", "--duration", 0.5, env=env).stderr
+    )
+    assert "pulseaudio-utils" in livederev("virtual-mic", env=env, status=1).stderr
+
+
+def test_a_device_that_refuses_the_rate_or_channels_is_opened_with_its_own(monkeypatch):
+    # A stand-in: sound servers accept every form, and only a real sound card refuses one.
+    def only_stereo_at_44100(device, channels, dtype, samplerate):
+        if (channels, samplerate) != (2, 44100):
+            raise OSError
+
+    card = types.SimpleNamespace(PortAudioError=OSError)
+    card.check_input_settings = card.check_output_settings = only_stereo_at_44100
+    monkeypatch.setattr(portaudio, "load", lambda: card)
+    notes, device = [], MICROPHONES[2]
+    wiring = routes._negotiate(device, device, routes.Request(16000), notes.append)
+    assert (wiring.rate, wiring.channels, wiring.picked) == (44100, (2, 2), slice(0, 1))
+    assert notes == ["the devices refuse 16000 Hz, so they run at 44100 Hz."]
+    with pytest.raises(LivederevError, match="no input 3"):
+        routes._negotiate(device, device, routes.Request(input_channel=3), notes.append)
+
+
+@pytest.mark.parametrize("command", ["live", "virtual-mic", "devices", "demo"])
+def test_without_portaudio_the_package_to_install_is_named(command, tmp_path):
+    script = """
+import ctypes.util
+find = ctypes.util.find_library
+ctypes.util.find_library = lambda name: None if "portaudio" in name.lower() else find(name)
+from livederev.cli.main import main
+main()
+"""
+    env = os.environ | {"PULSE_SERVER": f"unix:{tmp_path}/none"}
+    arguments = [sys.executable, "-c", script, command]
+    result = subprocess.run(arguments, env=env, cwd=tmp_path, capture_output=True, text=True)
+    needs_it = command != "demo"
+    assert (result.returncode, "libportaudio2" in result.stderr) == (int(needs_it), needs_it)
+
+
+@pytest.mark.parametrize(("platform", "cable"), [("darwin", "BlackHole"), ("win32", "VB-Cable")])
+def test_elsewhere_virtual_mic_explains_the_way(monkeypatch, platform, cable):
+    monkeypatch.setattr(sys, "platform", platform)
+    with pytest.raises(LivederevError, match=f"{cable}.*live --output-device"):
+        virtual_mic.VirtualMicRoute(None, "livederev", None)
+
+
+def test_the_tap_keeps_order_around_its_ring_and_counts_what_does_not_fit():
+    tap, blocks = Tap(10, 1), np.arange(28, dtype=np.float32).reshape(4, 7, 1)
+    for block in blocks:
+        tap.write(block)
+        tap.write(block)
+        assert np.array_equal(tap.read(), block)
+    assert tap.lost_frames == 28

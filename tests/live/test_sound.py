@@ -1,0 +1,177 @@
+"""What arrives at the speaker and at the virtual microphone, and how soon."""
+
+import http.server
+import signal
+import threading
+import time
+
+import numpy as np
+import pytest
+import soundfile
+from scipy.signal import resample_poly
+
+from livederev import dereverberate
+from support import signals
+from support.browser import chromium_page
+from support.listening import Player, Tap, lag
+from support.programs import livederev
+from support.running import Running
+from support.signals import decibels, estoi, noise, reverberant, speech, tone
+from support.sound_server import RATE
+from support.stalls import Stalls
+
+pytestmark = pytest.mark.realtime
+
+OUTPUTS = {"live": "speaker.monitor", "virtual-mic": "livederev"}
+
+
+def at_16k(audio):
+    return resample_poly(audio, signals.RATE, RATE)
+
+
+def file_path_output():
+    return at_16k(dereverberate(reverberant(rate=RATE), RATE))
+
+
+def follow(expected, recording):
+    """Cut `expected`'s counterpart out of a recording a second at a time, as clocks may slip."""
+    recording = np.pad(recording, (0, len(expected)))
+    offset, parts, reach = lag(expected, recording), [], 2000
+    recording = np.pad(recording, reach)
+    for start in range(0, len(expected), signals.RATE):
+        part = expected[start : start + signals.RATE]
+        nearby = recording[offset + start :][: len(part) + 2 * reach]
+        parts.append(np.pad(nearby, (0, len(part)))[max(lag(part, nearby), 0) :][: len(part)])
+    return np.concatenate(parts)
+
+
+@pytest.mark.parametrize("command", OUTPUTS)
+def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command):
+    wet = reverberant(rate=RATE)
+    with Running(server, command), Tap(server, "mic") as mic, Tap(server, OUTPUTS[command]) as out:
+        start = time.monotonic()
+        with Player(server, "room", np.pad(wet, RATE // 2)):
+            recording = out.between(start, start + len(wet) / RATE + 1.5)
+        spans = [(start + second, start + second + 2) for second in range(1, 10)]
+        delays = [1000 * lag(mic.between(*span), out.between(*span)) / RATE for span in spans]
+    print(f"delay {np.median(delays):.1f} ms")
+    assert 32 < np.median(delays) < 70
+    expected = file_path_output()
+    from_file, live = (
+        estoi(speech(), expected),
+        estoi(speech(), follow(expected, at_16k(recording))),
+    )
+    print(f"ESTOI {from_file:.3f} from a file, {live:.3f} live")
+    assert from_file > estoi(speech(), reverberant()) + 0.1
+    assert live == pytest.approx(from_file, abs=0.02)
+
+
+def test_a_minute_of_tone_arrives_without_a_gap(server):
+    hz = 441.3  # no whole number of cycles fits any buffer, so a lost one breaks the phase
+    with (
+        Player(server, "room", tone(hz, 90, RATE)),
+        Running(server, "virtual-mic", "--strength", 0),
+        Tap(server, "livederev") as out,
+        Stalls() as stalls,
+    ):
+        start = time.monotonic() + 1.5
+        x = out.between(start, start + 60).astype(float)
+    assert len(x) == 60 * RATE
+    assert decibels(x) == pytest.approx(decibels(tone(hz, 1, RATE)), abs=0.2)
+    surprise = x[2:] - 2 * np.cos(2 * np.pi * hz / RATE) * x[1:-1] + x[:-2]  # 0 for a pure tone
+    breaks = start + np.flatnonzero(np.abs(surprise) > 1e-3) / RATE
+    print(f"{len(breaks)} broken samples, {len(stalls.times)} stalls of the machine")
+    # A stall of the whole machine excuses its own gap, and that of the reopening after it.
+    assert [t - start for t in breaks if not any(-0.2 < t - s < 1.2 for s in stalls.times)] == []
+
+
+_RECORD = """async seconds => {
+    await navigator.mediaDevices.getUserMedia({audio: true});
+    const devices = await navigator.mediaDevices.enumerateDevices();
+    const ours = devices.find(d => d.kind === "audioinput" && d.label === "livederev");
+    const stream = await navigator.mediaDevices.getUserMedia({audio: {
+        deviceId: {exact: ours.deviceId},
+        echoCancellation: false, noiseSuppression: false, autoGainControl: false}});
+    const reader = new MediaStreamTrackProcessor(
+        {track: stream.getAudioTracks()[0], maxBufferSize: 500}).readable.getReader();
+    window.recording = (async () => {
+        const samples = [];
+        for (let rate = 1; samples.length < seconds * rate;) {
+            const {value} = await reader.read(), part = new Float32Array(value.numberOfFrames);
+            value.copyTo(part, {planeIndex: 0, format: "f32-planar"});
+            samples.push(...part);
+            window.rate = rate = value.sampleRate;
+            value.close();
+        }
+        return samples.map(sample => Math.round(sample * 32768)).join(" ");
+    })();
+}"""
+
+
+class BlankPage(http.server.BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.send_response(200)
+        self.send_header("Content-Type", "text/html")
+        self.end_headers()
+
+
+def test_chromium_lists_the_microphone_and_records_cleaned_speech(server):
+    wet = reverberant(rate=RATE)
+    with (
+        http.server.ThreadingHTTPServer(("127.0.0.1", 0), BlankPage) as site,
+        chromium_page("--use-fake-ui-for-media-stream", env=server.env) as page,
+    ):
+        threading.Thread(target=site.serve_forever, daemon=True).start()
+        page.goto(f"http://localhost:{site.server_port}/")
+        site.shutdown()
+        with Running(server, "virtual-mic"):
+            page.evaluate(_RECORD, len(wet) / RATE + 2)
+            with Player(server, "room", np.pad(wet, RATE)):
+                samples, rate = page.evaluate("async () => [await window.recording, window.rate]")
+    recording = resample_poly(np.array(samples.split(), float) / 2**15, signals.RATE, rate)
+    heard = follow(file_path_output(), recording)
+    assert estoi(speech(), heard) > estoi(speech(), reverberant()) + 0.08
+
+
+@pytest.mark.parametrize(
+    ("positions", "channel"),
+    [
+        ("front-left,front-right", 2),
+        ("aux0,aux1,aux2,aux3", 3),
+        ("front-left,front-right,front-center", 3),
+    ],
+)
+def test_input_channel_picks_one_input_of_an_interface(server, positions, channel):
+    pitches = [500, 1100, 1700, 2300][: positions.count(",") + 1]
+    server.add_sink("studio", positions)
+    server.add_microphone("interface", "studio", positions)
+    tones = np.transpose([tone(hz, 15, RATE) for hz in pitches])
+    arguments = ("--input-device", "interf", "--input-channel", channel, "--strength", 0)
+    with (
+        Player(server, "studio", tones, positions),
+        Running(server, "live", *arguments),
+        Tap(server, "speaker.monitor") as out,
+    ):
+        time.sleep(0.3)
+        levels = np.abs(np.fft.rfft(out.next(1)))[pitches] / (RATE / 2)
+    assert levels[channel - 1] > 0.03
+    assert np.delete(levels, channel - 1).max() < 0.002
+
+
+@pytest.mark.parametrize(
+    ("how", "name"), [(signal.SIGTERM, "take.flac"), (signal.SIGKILL, "take.wav")]
+)
+def test_the_recording_is_valid_however_the_run_is_stopped(server, tmp_path, how, name):
+    path = tmp_path / name
+    with (
+        Player(server, "room", noise(20 * RATE)),
+        Running(server, "live", "--record", path, "--rate", 16000, "--channels", 2) as live,
+    ):
+        time.sleep(1.5)
+        live.process.send_signal(how)
+        assert live.process.wait(5) == (0 if how == signal.SIGTERM else -how)
+    assert "use headphones" in live.log
+    audio, rate = soundfile.read(path)
+    assert (rate, audio.shape[1]) == (16000, 2)
+    assert len(audio) > rate and decibels(audio) > -45
+    assert "--overwrite" in livederev("live", "--record", path, env=server.env, status=1).stderr

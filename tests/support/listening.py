@@ -1,0 +1,84 @@
+"""Playing into a sound server, and recording from it against the system's clock."""
+
+import subprocess
+import tempfile
+import threading
+import time
+
+import numpy as np
+from scipy.signal import correlate
+
+from support.programs import wait_until
+from support.sound_server import RATE
+
+_FORMAT = ["--raw", "--format=float32le", f"--rate={RATE}"]
+
+
+class Player:
+    """Plays `audio`, (frames,) or (frames, channels), into a sink while the context lasts."""
+
+    def __init__(self, server, sink, audio, channel_map="mono"):
+        self._file = tempfile.NamedTemporaryFile()  # noqa: SIM115
+        audio.astype("<f4").tofile(self._file.name)
+        channels = [f"--channels={audio.size // len(audio)}", f"--channel-map={channel_map}"]
+        command = ["pacat", *_FORMAT, *channels, f"--device={sink}", "--latency-msec=500"]
+        self.process = subprocess.Popen([*command, self._file.name], env=server.env)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+        self._file.close()
+
+
+class Tap:
+    """Records a source while the context lasts, noting when each piece arrives."""
+
+    def __init__(self, server, source):
+        command = ["parec", *_FORMAT, "--channels=1", f"--device={source}", "--latency-msec=5"]
+        self._process = subprocess.Popen(command, env=server.env, stdout=subprocess.PIPE, bufsize=0)
+        self._data, self._arrivals = bytearray(), []
+        self._thread = threading.Thread(target=self._read)
+        self._thread.start()
+
+    def __enter__(self):
+        wait_until(lambda: self._arrivals, what="the first recorded sound")
+        return self
+
+    def __exit__(self, *_):
+        self._process.kill()
+        self._thread.join()
+        self._process.communicate()
+
+    def _read(self):
+        while piece := self._process.stdout.read(65536):
+            self._data += piece
+            self._arrivals.append((time.monotonic(), len(self._data) // 4))
+
+    def between(self, start, end):
+        """The sound of that span of time.monotonic(), once it is over."""
+        time.sleep(max(end + 0.1 - time.monotonic(), 0))
+        times, frames = np.array(self._arrivals[:]).T
+        near = (times > start - 0.1) & (times < end + 0.1)
+        assert near.any(), "nothing was recorded then"
+        # A piece can be handed over late but never early, so the promptest one tells the time.
+        first = max(round((start - np.min(times[near] - frames[near] / RATE)) * RATE), 0)
+        return np.frombuffer(
+            self._data[4 * first : 4 * (first + round((end - start) * RATE))], "<f4"
+        )
+
+    def next(self, seconds):
+        now = time.monotonic()
+        return self.between(now, now + seconds)
+
+
+def lag(early, late):
+    """Frames by which `late` follows `early`."""
+    return int(correlate(late, early).argmax()) - len(early) + 1
+
+
+def delay_ms(early_tap, late_tap, seconds=1.0):
+    now = time.monotonic()
+    return 1000 * lag(*(tap.between(now, now + seconds) for tap in (early_tap, late_tap))) / RATE

@@ -1,0 +1,153 @@
+"""A private PulseAudio or PipeWire with no sound card.
+
+room (sink) -> mic (default source)        speaker (default sink) -> speaker.monitor
+"""
+
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
+from pathlib import Path
+
+from support.programs import need, wait_until
+
+RATE = 48000
+
+# Both generations of WirePlumber are told to leave the developer's real devices alone.
+_WIREPLUMBER = {
+    "main.lua.d/85-tests.lua": """
+        for _, monitor in ipairs({alsa_monitor, v4l2_monitor, libcamera_monitor}) do
+          monitor.enable = function() end
+        end
+        default_access.properties["enable-flatpak-portal"] = false""",
+    "bluetooth.lua.d/85-tests.lua": """
+        for _, monitor in pairs({bluez_monitor, bluez_midi_monitor}) do
+          monitor.enable = function() end
+        end""",
+    "wireplumber.conf.d/tests.conf": """
+        wireplumber.profiles = { main = {
+          hardware.audio = disabled
+          hardware.bluetooth = disabled
+          hardware.video-capture = disabled
+        } }""",
+}
+
+
+class SoundServer:
+    def __init__(self, kind):
+        self.kind = kind
+        self.folder = Path(tempfile.mkdtemp(prefix="sound-"))  # short: it holds sockets
+        self.daemons = []
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PULSE", "PIPEWIRE"))}
+        self.env = inherited | {
+            "XDG_RUNTIME_DIR": str(self.folder),
+            "PULSE_SERVER": f"unix:{self.folder}/pulse/native",
+            "PULSE_COOKIE": str(self.folder / "cookie"),
+            "PULSE_CLIENTCONFIG": self._write("client.conf", "autospawn = no"),
+            "ALSA_CONFIG_PATH": self._write(
+                "alsa.conf", "pcm.pulse.type pulse\npcm.default.type pulse"
+            ),
+        }
+
+    def start(self):
+        need("pactl", "pacat")
+        if self.kind == "pulseaudio":
+            settings = f"default-sample-rate = {RATE}\nexit-idle-time = -1"
+            self.env["PULSE_CONFIG"] = self._write("daemon.conf", settings)
+            self._spawn(
+                "pulseaudio", "-n", "--use-pid-file=no", "--load=module-native-protocol-unix"
+            )
+        else:
+            for name, text in _WIREPLUMBER.items():
+                self._write(f"wireplumber/{name}", text)
+            self._spawn("pipewire")
+            wait_until(lambda: self._succeeds("pw-cli", "info", "0"), what="PipeWire")
+            self._spawn("wireplumber")
+            self._spawn("pipewire-pulse")
+        wait_until(lambda: self._succeeds("pactl", "info"), what=self.kind)
+        self.add_sink("speaker")
+        self.add_sink("room")
+        self.plug_in()
+        self.set_default("sink", "speaker")
+        self.set_default("source", "mic")
+
+    def stop(self):
+        while self.daemons:
+            daemon = self.daemons.pop()
+            daemon.kill()
+            daemon.wait()
+
+    def close(self):
+        self.stop()
+        shutil.rmtree(self.folder)
+
+    @contextlib.contextmanager
+    def frozen(self):
+        self.daemons[-1].send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.daemons[-1].send_signal(signal.SIGCONT)
+
+    def pactl(self, *arguments):
+        command = ["pactl", *map(str, arguments)]
+        output = subprocess.check_output(command, env=self.env | {"LC_ALL": "C"}, timeout=10)
+        return output.decode().strip()
+
+    def names(self, kind):
+        return [line.split("\t")[1] for line in self.pactl("list", "short", kind).splitlines()]
+
+    def module(self, argument):
+        lines = self.pactl("list", "short", "modules").splitlines()
+        (index,) = [line.split()[0] for line in lines if argument in line]
+        return index
+
+    def add_sink(self, name, channel_map="mono"):
+        options = [f"sink_name={name}", f"sink_properties=device.description={name}"]
+        options += [f"rate={RATE}", "format=float32le", f"channel_map={channel_map}"]
+        options.append(f"channels={channel_map.count(',') + 1}")
+        if self.kind == "pulseaudio":
+            options.append("norewinds=1")
+        module = self.pactl("load-module", "module-null-sink", *options)
+        wait_until(lambda: name in self.names("sinks"), what=name)
+        return module
+
+    def add_microphone(self, name, room, channel_map="mono"):
+        options = [f"source_name={name}", f"source_properties=device.description={name}"]
+        options += [f"master={room}.monitor", f"channel_map={channel_map}"]
+        options.append(f"channels={channel_map.count(',') + 1}")
+        module = self.pactl("load-module", "module-remap-source", *options)
+        wait_until(lambda: name in self.names("sources"), what=name)
+        return module
+
+    def plug_in(self):
+        self._microphone = self.add_microphone("mic", "room")
+
+    def unplug(self):
+        self.pactl("unload-module", self._microphone)
+
+    def set_default(self, kind, name):
+        def took_effect():
+            self._succeeds("pactl", f"set-default-{kind}", name)
+            return self.pactl(f"get-default-{kind}") == name
+
+        wait_until(took_effect, what=f"the default {kind}")
+
+    def _succeeds(self, *command):
+        return subprocess.run(command, env=self.env, capture_output=True).returncode == 0
+
+    def _spawn(self, *command):
+        need(command[0])
+        private = dict.fromkeys(("HOME", "XDG_CONFIG_HOME", "XDG_STATE_HOME"), str(self.folder))
+        private |= dict.fromkeys(("DBUS_SESSION_BUS_ADDRESS", "DBUS_SYSTEM_BUS_ADDRESS"), "none:")
+        with open(self.folder / "log", "ab") as log:
+            daemon = subprocess.Popen(command, env=self.env | private, stdout=log, stderr=log)
+        self.daemons.append(daemon)
+
+    def _write(self, name, text):
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text + "\n")
+        return str(path)
