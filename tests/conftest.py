@@ -2,6 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from livederev import Config, Dereverberator
+from support.sound_server import SoundServer
 
 # Seeded and without deadlines: a failure repeats, and a busy machine causes none.
 settings.register_profile(
@@ -15,3 +16,13 @@ def compiled_kernels():
     """Fill the kernel cache, so that no command under test has to announce a compilation."""
     Dereverberator(16000)
     Dereverberator(16000, config=Config(method="paper"))
+
+
+@pytest.fixture(params=["pulseaudio", "pipewire"])
+def server(request):
+    server = SoundServer(request.param)
+    try:
+        server.start()
+        yield server
+    finally:
+        server.close()

@@ -46,5 +46,8 @@ class Source:
     blocks: Iterator[Block]
 
 
+TRUNCATED = "it is truncated or damaged"
+
+
 def describe_truncation(frames: int, rate: int) -> str:
-    return f"it is truncated or damaged, and was read as far as it goes: {frames / rate:.2f} s."
+    return f"{TRUNCATED}, and was read as far as it goes: {frames / rate:.2f} s."

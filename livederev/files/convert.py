@@ -1,5 +1,7 @@
 """Takes one input through the engine to one output."""
 
+import os
+import stat
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,7 +9,7 @@ from pathlib import Path
 from livederev import offline
 from livederev.config.settings import Config
 from livederev.errors import LivederevError, Notify
-from livederev.files.audio import Block, Description, Source
+from livederev.files.audio import TRUNCATED, Block, Description, Source
 from livederev.files.reading import gather, open_source
 from livederev.files.writing import check_target, open_sink
 from livederev.processor import Dereverberator, without_delay
@@ -31,10 +33,16 @@ def convert(
     """None stands for standard input or output. Notes and errors start with the input's name."""
     name = source or "standard input"
 
+    in_place = _same_file(source, target)
+
     def note(text: str) -> None:
+        if in_place and text.startswith(TRUNCATED):
+            raise LivederevError(f"{TRUNCATED}, so it is left as it is. Write to another name.")
         notify(f"{name}: {text}")
 
     try:
+        if in_place and target is None:
+            raise LivederevError("standard output is the same file. Redirect it to another.")
         container = check_target(target, options.raw is not None, options.overwrite)
         with open_source(source, options.raw, note) as opened:
             audio = opened.description
@@ -47,6 +55,14 @@ def convert(
                     progress(min(done / audio.frames, 1) if audio.frames else 0)
     except LivederevError as error:
         raise LivederevError(f"{name}: {error}") from None
+
+
+def _same_file(source: Path | None, target: Path | None) -> bool:
+    try:
+        reading, writing = os.stat(source or 0), os.stat(target or 1)
+    except OSError:
+        return False
+    return stat.S_ISREG(reading.st_mode) and os.path.samestat(reading, writing)
 
 
 def _stream(source: Source, config: Config, notify: Notify) -> Iterator[Block]:

@@ -99,10 +99,27 @@ def write(path: Path, container: Container, audio: Description) -> Iterator[Writ
     except (soundfile.LibsndfileError, AssertionError) as error:  # soundfile asserts a full write
         _raise_if_disk_is_full(path)
         raise LivederevError(f"cannot write {container.name}: {error} Try .wav.") from None
+    if container.format == "AIFF" and frames * pcm.WIDTH[audio.encoding] * audio.channels % 2:
+        _uncount_aiff_padding(path, frames)
     # The encoders ignore failed writes, so the proof is in reading the length back.
     _raise_if_disk_is_full(path)
     if frames and count_frames(path) != frames:
         raise LivederevError(f"the {container.name} encoder lost sound. Try .wav.")
+
+
+def _uncount_aiff_padding(path: Path, frames: int) -> None:
+    """libsndfile counts the byte that pads an odd length as sound: for 8-bit mono, a frame."""
+    with open(path, "rb+") as file:
+        file.seek(12)
+        while (header := file.read(8))[:4] not in (b"SSND", b""):
+            size, start = int.from_bytes(header[4:]), file.tell()
+            if header[:4] == b"COMM":
+                file.seek(start + 2)
+                file.write(frames.to_bytes(4))
+            file.seek(start + size + size % 2)
+        if header and (size := int.from_bytes(header[4:])) % 2 == 0:
+            file.seek(-4, os.SEEK_CUR)
+            file.write((size - 1).to_bytes(4))
 
 
 def _raise_if_disk_is_full(path: Path) -> None:

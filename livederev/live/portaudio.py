@@ -4,7 +4,8 @@ import atexit
 import contextlib
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +15,7 @@ from livederev.errors import LivederevError
 # doubles the margin and costs 5 to 10 ms. Sound cards opened directly keep their own "low".
 SERVER_BUFFER_SECONDS = 0.016
 
+_OPENING_SECONDS, _CLOSING_SECONDS = 4.0, 0.5
 _environment_lock = threading.Lock()
 
 
@@ -44,34 +46,66 @@ def load() -> Any:
 
 
 def start(wiring: Wiring, callback: Any) -> Any:
-    """Open and start a stream. Like `close`, this blocks for as long as a server is frozen."""
+    """Open and start a stream."""
     sounddevice = load()
-    stream = None
-    try:
-        with _environment(wiring.environment):
-            stream = sounddevice.Stream(
-                device=wiring.devices,
-                samplerate=wiring.rate,
-                channels=wiring.channels,
-                dtype="float32",
-                blocksize=0,  # a fixed size adds delay, and on sound servers garbles the output
-                latency=wiring.buffer,
-                callback=callback,
-            )
+
+    def open_and_start() -> Any:
+        stream = sounddevice.Stream(
+            device=wiring.devices,
+            samplerate=wiring.rate,
+            channels=wiring.channels,
+            dtype="float32",
+            blocksize=0,  # a fixed size adds delay, and on sound servers garbles the output
+            latency=wiring.buffer,
+            callback=callback,
+        )
+        try:
             stream.start()
+        except sounddevice.PortAudioError:
+            stream.close(ignore_errors=True)
+            raise
+        return stream
+
+    with _environment(wiring.environment):
+        opening = _on_own_thread(open_and_start, _OPENING_SECONDS)
+    if not opening.done():
+        opening.add_done_callback(lambda late: None if late.exception() else close(late.result()))
+        raise LivederevError("the sound system is not responding. If that lasts, restart it.")
+    try:
+        return opening.result()
     except sounddevice.PortAudioError as error:
-        if stream is not None:
-            close(stream)
         raise LivederevError(
             f"cannot open the microphone and speaker: {error.args[0]}. "
             "Check that they are plugged in and not in use; `livederev devices` lists them."
         ) from None
-    return stream
 
 
 def close(stream: Any) -> None:
-    stream.abort(ignore_errors=True)
-    stream.close(ignore_errors=True)
+    def abort_and_close() -> None:
+        stream.abort(ignore_errors=True)
+        stream.close(ignore_errors=True)
+
+    _on_own_thread(abort_and_close, _CLOSING_SECONDS)
+
+
+def _on_own_thread(call: Callable[[], Any], seconds: float) -> Future[Any]:
+    """Make a call that may never return, and wait only so long for it.
+
+    A frozen server blocks PortAudio until it thaws. One that dies while a recorded buffer is being
+    read deadlocks libpulse for good, yet a new stream beside the stuck one works.
+    """
+    outcome: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()  # an executor would wait for it at exit
+    if not wait([outcome], seconds).done:
+        abandon()
+    return outcome
 
 
 def abandon() -> None:

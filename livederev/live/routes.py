@@ -83,7 +83,12 @@ class ServerRoute(Route):
         outputs = inputs = request.channels or 1
         column = request.column(microphone)
         if request.input_channel:
-            inputs, column = _reach_channel(microphone, column)
+            # PipeWire does not match "aux" channels by name, but it can pass them in order.
+            if microphone.positions[0].startswith("aux") and pactl.is_pipewire():
+                inputs = microphone.channels
+                properties.append("stream.dont-remix=true")
+            else:
+                inputs, column = _reach_channel(microphone, column)
         pulse = _pulse_device()
         wiring = Wiring(
             devices=(pulse, pulse),

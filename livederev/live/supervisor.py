@@ -1,9 +1,7 @@
 """Keeps a stream open on its route through stalls, unplugging and restarts of the server."""
 
-import contextlib
 import threading
 import time
-from collections.abc import Iterator
 from typing import Any, Self
 
 from livederev.config.settings import Config
@@ -22,7 +20,7 @@ STOPPING_SECONDS = 1.5
 
 
 class Supervisor:
-    """Makes every call that a frozen server can block, on a thread that can be left behind."""
+    """Opens, watches and reopens the stream from a thread of its own."""
 
     def __init__(self, route: Route, config: Config, notify: Notify) -> None:
         wiring = route.wiring
@@ -96,8 +94,7 @@ class Supervisor:
         self._close()
         self.callback.backlog.restart()
         self.callback.last_call = time.monotonic() + WAKING_SECONDS
-        with self._telling_if_stuck():
-            self._stream = portaudio.start(self.route.wiring, self.callback)
+        self._stream = portaudio.start(self.route.wiring, self.callback)
         self.route.verify()
         self.callback.muted = self._stopping.is_set()
         self._started.set()
@@ -141,20 +138,9 @@ class Supervisor:
     def _close(self) -> None:
         stream, self._stream = self._stream, None
         if stream is not None:
-            with self._telling_if_stuck():
-                portaudio.close(stream)
+            portaudio.close(stream)
 
     def _report(self, trouble: str | None) -> None:
         if trouble != self.trouble:
             self.trouble = trouble
             self._notify(f"no sound for now: {trouble}" if trouble else "sound is back.")
-
-    @contextlib.contextmanager
-    def _telling_if_stuck(self) -> Iterator[None]:
-        timer = threading.Timer(pactl.TIMEOUT_SECONDS, self._report, [pactl.NOT_ANSWERING])
-        timer.daemon = True
-        timer.start()
-        try:
-            yield
-        finally:
-            timer.cancel()

@@ -64,9 +64,9 @@ class VirtualMicRoute(ServerRoute):
         super().prepare()
 
     def verify(self) -> None:
-        super().verify()
         if not self._devices_exist():
             raise LivederevError("the virtual microphone was removed, and is being made again.")
+        super().verify()
 
     def close(self) -> None:
         self._closed.set()

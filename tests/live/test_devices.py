@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import threading
 import types
 
 import numpy as np
@@ -75,6 +76,16 @@ def test_a_device_that_refuses_the_rate_or_channels_is_opened_with_its_own(monke
     assert notes == ["the devices refuse 16000 Hz, so they run at 44100 Hz."]
     with pytest.raises(LivederevError, match="no input 3"):
         routes._negotiate(device, device, routes.Request(input_channel=3), notes.append)
+
+
+def test_a_stream_that_never_closes_is_left_behind(monkeypatch):
+    # A stand-in for the deadlock in libpulse, which a dying server causes only now and then.
+    freed, abandoned = threading.Event(), []
+    monkeypatch.setattr(portaudio, "abandon", lambda: abandoned.append(True))
+    stuck = types.SimpleNamespace(abort=lambda **_: freed.wait(30), close=lambda **_: None)
+    portaudio.close(stuck)
+    freed.set()
+    assert abandoned
 
 
 @pytest.mark.parametrize("command", ["live", "virtual-mic", "devices", "demo"])

@@ -1,0 +1,59 @@
+"""Memory and time of `livederev process` as files grow, and optionally a pipe of over 4 GiB."""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import material
+import soundfile
+
+RATE = 48_000
+PROCESS = [sys.executable, "-m", "livederev", "process"]
+# Measured from a small parent: a child's peak memory starts at that of whoever forked it.
+METER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_maxrss / 1024, used.ru_utime + used.ru_stime)
+"""
+
+
+def measure(*arguments: object, stdin: object = None) -> list[float]:
+    """Peak memory in MB, and processor seconds."""
+    command = [sys.executable, "-c", METER, *PROCESS, "--overwrite", *map(str, arguments)]
+    return [float(word) for word in subprocess.check_output(command, stdin=stdin).split()]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--huge", action="store_true", help="needs 4.5 GB of temporary space")
+    huge = parser.parse_args().huge
+    minute, rows = material.reverberant(None, 60, RATE), []
+    with tempfile.TemporaryDirectory() as folder:
+        runs = [(s, minutes, []) for s in ("wav", "flac") for minutes in (0.01, 3, 30)]
+        for suffix, minutes, flags in [*runs, ("wav", 6.9, ["--method", "paper", "--offline"])]:
+            source, target = Path(folder, f"in.{suffix}"), Path(folder, f"out.{suffix}")
+            with soundfile.SoundFile(source, "w", RATE, 1) as file:
+                while (left := round(minutes * 60 * RATE) - file.frames) > 0:
+                    file.write(minute[:left])
+            memory, seconds = measure(*flags, source, target)
+            rows.append([" ".join([suffix, *flags]), minutes, f"{memory:.0f}", f"{seconds:.1f}"])
+        if huge:
+            target, frames = Path(folder, "huge.wav"), 2850 * 192_000
+            silence = "ffmpeg -v error -f lavfi -i anullsrc=192000:cl=mono -t 2850 -c:a pcm_f64le"
+            with subprocess.Popen(
+                [*silence.split(), "-f", "wav", "-"], stdout=subprocess.PIPE
+            ) as feed:
+                memory, seconds = measure("-", target, stdin=feed.stdout)
+            info = soundfile.info(target)
+            if (info.format, info.frames) != ("RF64", frames):
+                raise SystemExit(f"expected RF64 with {frames} frames, and got:\n{info}")
+            label = f"pipe to {target.stat().st_size / 2**30:.2f} GiB of RF64"
+            rows.append([label, 47.5, f"{memory:.0f}", f"{seconds:.1f}"])
+    material.print_table(["Input", "Minutes", "Peak memory, MB", "Processor seconds"], rows)
+
+
+if __name__ == "__main__":
+    main()

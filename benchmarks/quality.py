@@ -1,0 +1,106 @@
+"""Scores livederev's settings and its peers on a corpus; docs/figures.md describes the layout."""
+
+import argparse
+import csv
+import functools
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import material
+import numpy as np
+from material import RATE, Audio
+from pesq import pesq
+from pystoi import stoi
+from scipy.signal import resample_poly
+
+from livederev import Config, dereverberate, factorize
+from livederev.evaluation import measures
+
+
+def ours(wet: Audio, rate: int = RATE, **settings: object) -> Audio:
+    out = dereverberate(resample_poly(wet, rate, RATE), rate, Config(**settings))
+    return resample_poly(out, RATE, rate)
+
+
+def deepfilternet(wet: Audio) -> Audio:
+    stream, audio = material.deepfilternet(), np.pad(resample_poly(wet, 3, 1), (0, 9600))
+    blocks = [stream(audio[i : i + 480].astype(np.float32)) for i in range(0, len(audio), 480)]
+    return resample_poly(np.concatenate(blocks), 1, 3)
+
+
+ALONE = {"predictor": {"enabled": False}}
+SYSTEMS = {
+    "default": ours,
+    "default at 48 kHz": functools.partial(ours, rate=48_000),
+    "`--latency 16`": functools.partial(ours, latency_ms=16),
+    "`--denoise`": functools.partial(ours, denoise=True),
+    "factorization alone": functools.partial(ours, **ALONE),
+    "the same, H frozen": functools.partial(ours, **ALONE, factorization={"adapt": False}),
+    "`--method paper`": functools.partial(ours, method="paper"),
+    "the same, `--offline`": lambda wet: factorize(wet, RATE).audio,
+    "DeepFilterNet3": deepfilternet,
+    "nara_wpe, online": lambda wet: material.online_wpe(RATE)(np.pad(wet, (0, 1024)))[384:],
+}
+MEASURES = {
+    "fwSegSNR": measures.fwsegsnr,
+    "CD": measures.cepstral_distance,
+    "SRMR": lambda dry, audio: measures.srmr(audio),
+    "PESQ": lambda dry, audio: pesq(RATE, dry, audio, "wb"),
+    "ESTOI": lambda dry, audio: stoi(dry, audio, RATE, extended=True),
+}
+SHOWN = {
+    "simulated": ["fwSegSNR", "CD", "SRMR", "ESTOI"],
+    "measured": ["fwSegSNR", "CD", "PESQ", "ESTOI"],
+    "noisy": ["fwSegSNR", "CD", "PESQ", "ESTOI"],
+    "moving": ["PESQ", "ESTOI"],
+    "dry": ["PESQ"],
+}
+
+
+def microphone(corpus: Path, case: dict[str, str], dry: Audio) -> Audio:
+    responses = [material.read(corpus / name) for name in case["rooms"].split()] or [np.ones(1)]
+    path, wet = np.linspace(0, len(responses) - 1, len(dry)), np.zeros(len(dry))
+    for stop, response in enumerate(responses):  # an equal-power fade from each to the next
+        nearness = np.interp(path, [stop - 1, stop, stop + 1], [0, 1, 0])
+        wet += np.sqrt(nearness) * material.from_direct_sound(dry, response)
+    if case["noise"]:
+        noise = np.resize(material.read(corpus / case["noise"]), len(dry))
+        wet += noise * (wet.std() / noise.std() / 10 ** (float(case["snr_db"]) / 20))
+    return wet
+
+
+def run(corpus: Path, case: dict[str, str]) -> Audio:
+    """Scores by system and measure: the change from the input, but for dry speech the score."""
+    dry = material.read(corpus / case["speech"])
+    wet = microphone(corpus, case, dry)
+    dither = np.random.default_rng(0).normal(0, 1e-7, len(dry))  # PESQ fails on digital silence
+
+    def scores(audio: Audio) -> Audio:
+        return np.array(
+            [MEASURES[m](dry, audio[: len(dry)] + dither) for m in SHOWN[case["group"]]]
+        )
+
+    after = np.array([scores(system(wet)) for system in SYSTEMS.values()])
+    return after if case["group"] == "dry" else after - scores(wet)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpus", type=Path)
+    corpus = parser.parse_args().corpus
+    cases = list(csv.DictReader((corpus / "cases.csv").read_text().splitlines()))
+    with ProcessPoolExecutor() as pool:
+        results = list(pool.map(functools.partial(run, corpus), cases))
+    for groups in (["simulated", "measured"], ["noisy", "moving", "dry"]):
+        heading, columns = [""], []
+        for group in groups:
+            rows = [r for r, case in zip(results, cases, strict=True) if case["group"] == group]
+            for name, values in zip(SHOWN[group], np.mean(rows, axis=0).T, strict=True):
+                form = ".2f" if group == "dry" else "+.3f" if name == "ESTOI" else "+.2f"
+                heading.append(f"{group} {name}")
+                columns.append([format(value, form) for value in values])
+        material.print_table(heading, zip(SYSTEMS, *columns, strict=True))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,74 @@
+"""The package works once installed, away from the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import livederev
+from support.programs import ROOT, run
+
+
+@pytest.fixture
+def source(tmp_path):
+    """The files that go into a package, as a git repository."""
+    folder = tmp_path / "source"
+    shutil.copytree(ROOT / "livederev", folder / "livederev", ignore=lambda *_: ["__pycache__"])
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, folder)
+    git = ("git", "-C", folder, "-c", "user.name=test", "-c", "user.email=test@example.org")
+    for command in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Snapshot"]):
+        run(*git, *command)
+    return folder
+
+
+def install(requirement, target):
+    run(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-compile",
+        "-t",
+        target,
+        requirement,
+    )
+    return {path.relative_to(target): path.read_bytes() for path in target.glob("livederev/**/*.*")}
+
+
+def test_the_demo_runs_from_a_read_only_install_and_compiles_only_once(source, tmp_path):
+    run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, source)
+    site = tmp_path / "site"
+    from_wheel = install(next(tmp_path.glob("*.whl")), site)
+    assert from_wheel == install(f"git+{source.as_uri()}", tmp_path / "from-git")
+    assert (site / "livederev/py.typed").exists()
+    # Permissions do not bind root, but a file where the cache folder belongs binds anyone.
+    (site / "livederev/dsp/__pycache__").touch()
+
+    env = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+    env |= {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    command = [site / "bin/livederev", "demo"]
+    first, second = (
+        subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, check=True)
+        for _ in range(2)
+    )
+    assert "Compiling the signal path" in first.stderr and second.stderr == ""
+    assert "better" in second.stdout and any((tmp_path / "cache").rglob("*.nbc"))
+
+
+def test_help_and_version_load_nothing_heavy():
+    script = """
+import atexit, sys
+atexit.register(lambda: print({"numpy", "numba", "pydantic", "rich"} & set(sys.modules)))
+from livederev.cli.main import main
+main()
+"""
+    assert run(sys.executable, "-c", script, "process", "--help").endswith(b"set()\n")
+    assert livederev.__version__.encode() in run(sys.executable, "-m", "livederev", "--version")
+
+
+def test_every_public_name_can_be_imported():
+    assert all(getattr(livederev, name).__name__ == name for name in livederev.__all__)

@@ -1,0 +1,32 @@
+"""`livederev process` without the cost of a new process, and ffmpeg's view of the result."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from livederev import Config
+from livederev.files.convert import Options, convert
+from support.programs import ffmpeg, run
+
+
+def process(source, target, overwrite=False, **settings):
+    """Return the notes for the user, joined."""
+    notes = []
+    options = Options(Config(**settings), overwrite=overwrite)
+    convert(Path(source), Path(target), options, notes.append, lambda share: None)
+    return "\n".join(notes)
+
+
+def decoded(source):
+    """The interleaved samples that ffmpeg finds in a file, or in bytes."""
+    piped = isinstance(source, bytes)
+    name, stdin = ("-", source) if piped else (source, b"")
+    return np.frombuffer(ffmpeg("-i", name, "-f", "f64le", "-", stdin=stdin))
+
+
+def probed(path):
+    """ffprobe's description of the sound track, with all the file's tags."""
+    found = json.loads(run("ffprobe", "-show_streams", "-show_format", "-of", "json", path))
+    tags = found["format"].get("tags", {}) | found["streams"][0].get("tags", {})
+    return found["streams"][0] | {"tags": {name.lower(): text for name, text in tags.items()}}
