@@ -136,7 +136,6 @@ def score(**arguments: Any) -> None:
 @click.argument("after", type=_PATH)
 @_reference
 @click.option("--output", type=_PATH, required=True, metavar="PAGE.html", help="Where to write it.")
-@_overwrite
 def report(**arguments: Any) -> None:
     """Write a page to see and hear a before and an after."""
     from livederev.cli import evaluate

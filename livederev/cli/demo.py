@@ -6,10 +6,9 @@ from pathlib import Path
 import click
 import numpy as np
 
-from livederev.cli.evaluate import write_page
+from livederev.cli.evaluate import MARK, refuse_unless_ours, write_page
 from livederev.cli.messages import printable, say
 from livederev.config.settings import Config
-from livederev.errors import LivederevError
 from livederev.evaluation import report, room
 from livederev.files import formats
 from livederev.files.audio import Description
@@ -18,7 +17,6 @@ from livederev.processor import Dereverberator, without_delay
 
 _RT60 = 0.7  # a bare living room
 _BLOCK_SECONDS = 0.01  # as a sound card would deliver it
-_MARK = "livederev demo"
 
 _ADVICE = """
 Listen, with headphones: open {page} in a browser,
@@ -35,22 +33,22 @@ def run(folder: Path, config: Config) -> None:
     paths["page"] = folder / "report.html"
     with explain_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        for path in paths.values():
-            _refuse_unless_ours(path)
+    for path in paths.values():
+        refuse_unless_ours(path)
 
     dry, rate = room.sample_speech()
     before = room.put_in_room(dry, room.simulate_room(rate, _RT60))
     blocks = np.array_split(before[:, None], round(len(before) / rate / _BLOCK_SECONDS))
     after = np.concatenate(list(without_delay(Dereverberator(rate, 1, config), blocks)))[:, 0]
 
-    form = Description(rate, 1, "PCM_16", len(before), exact=True, tags={"comment": _MARK})
+    form = Description(rate, 1, "PCM_16", len(before), exact=True, tags={"comment": MARK})
     clips = [report.Clip("before.wav", before, rate), report.Clip("after.wav", after, rate)]
     for clip in clips:
         with open_sink(folder / clip.name, formats.WAV, form, True, say) as write:
             write(clip.audio[:, None])
     source = report.Clip("the demo's synthetic voice", dry, rate)
     html, was, now = report.build(clips[0], clips[1], source, say)
-    write_page(html.replace("\n", f"\n<!-- {_MARK} -->\n", 1), paths["page"], True)
+    write_page(html, paths["page"])
 
     click.echo(f"A synthetic voice, in a simulated room that rings for {_RT60} s:\n")
     click.echo(f"{'':24}{'before':>7}{'after':>7}")
@@ -58,11 +56,3 @@ def run(folder: Path, config: Config) -> None:
         verdict = report.verdict(key, was[key], now[key])
         click.echo(f"  {measure.label:<22}{was[key]:7.2f}{now[key]:7.2f}   {verdict}")
     click.echo(_ADVICE.format_map({k: printable(shlex.quote(str(p))) for k, p in paths.items()}))
-
-
-def _refuse_unless_ours(path: Path) -> None:
-    """An earlier demo may be replaced, but not somebody's own before.wav."""
-    if path.exists():
-        with open(path, "rb") as file:
-            if _MARK.encode() not in file.read(256):
-                raise LivederevError(f"{path} exists and is no demo's. Name another folder.")

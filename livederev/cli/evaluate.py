@@ -13,7 +13,10 @@ from livederev.evaluation import report as page
 from livederev.evaluation import scoring
 from livederev.evaluation.measures import Signal
 from livederev.files.reading import read_first_channel
-from livederev.files.writing import explain_write_errors, refuse_existing, replace_when_done
+from livederev.files.writing import explain_write_errors, replace_when_done
+
+MARK = "made by livederev"
+"""Stands near the top of report.html, and in the tags of the demo's recordings."""
 
 MAX_SCORED_SECONDS = 1800
 """SRMR takes the envelope of the whole recording at once."""
@@ -37,23 +40,32 @@ def score(file: Path, reference: Path | None, align: bool, as_json: bool) -> Non
         click.echo(f"{measure.label:<22}{value:7.2f}   {measure.direction} is better")
 
 
-def report(
-    before: Path, after: Path, reference: Path | None, output: Path, overwrite: bool
-) -> None:
+def report(before: Path, after: Path, reference: Path | None, output: Path) -> None:
     if output.suffix.lower() not in (".html", ".htm"):
         raise click.UsageError(
             f"--output is a web page, so end its name in .html, unlike {output}."
         )
-    refuse_existing(output, overwrite)
+    refuse_unless_ours(output)
     with _unscorable_fails():
         dry = _clip(reference) if reference else None
         html, _, _ = page.build(_clip(before), _clip(after), dry, say)
-    write_page(html, output, overwrite)
+    write_page(html, output)
     say(f"wrote {output}. Open it in a browser.")
 
 
-def write_page(html: str, path: Path, overwrite: bool) -> None:
-    with explain_write_errors(path), replace_when_done(path, overwrite) as scratch:
+def refuse_unless_ours(path: Path) -> None:
+    """A report or a demo can be made again, so it may be replaced. Nothing else may."""
+    with (
+        explain_write_errors(path),
+        contextlib.suppress(FileNotFoundError),
+        open(path, "rb") as file,
+    ):
+        if (start := file.read(256)) and MARK.encode() not in start:
+            raise LivederevError(f"{path} exists, and was not {MARK}. Write somewhere else.")
+
+
+def write_page(html: str, path: Path) -> None:
+    with explain_write_errors(path), replace_when_done(path, overwrite=True) as scratch:
         scratch.write_text(html, "utf-8")
 
 

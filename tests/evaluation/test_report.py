@@ -73,4 +73,4 @@ def test_the_demo_writes_two_recordings_and_their_report(tmp_path):
     assert np.corrcoef(pair[:, 1], after)[0, 1] > 0.999
 
     (folder / "before.wav").write_text("somebody's own")
-    assert "another folder" in livederev("demo", cwd=tmp_path, status=1).stderr
+    assert "somewhere else" in livederev("demo", cwd=tmp_path, status=1).stderr

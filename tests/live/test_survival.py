@@ -65,7 +65,7 @@ def test_an_unplugged_microphone_gives_a_notice_and_silence_until_it_returns(ser
         server.unplug()
         unplugged = time.monotonic()
         run.says("the microphone mic is gone")
-        assert not out.between(unplugged + 0.3, unplugged + 1.5).any()
+        assert out.silent(unplugged + 0.3, unplugged + 1.5)
         server.plug_in()
         sound_arrives(out)
         assert np.abs(np.fft.rfft(out.next(1)))[700] / (RATE / 2) < 0.01  # not the webcam's tone
@@ -76,7 +76,7 @@ def test_losing_its_own_sink_never_puts_the_voice_on_the_speakers(server, hiss):
     with Running(server, "virtual-mic", *UNCHANGED), Tap(server, "speaker.monitor") as speaker:
         server.pactl("unload-module", server.module("sink_name=livederev"))
         removed = time.monotonic()
-        assert not speaker.between(removed + 0.3, removed + 2).any()
+        assert speaker.silent(removed + 0.3, removed + 2)
         assert len(ours(server)) == 3
         with Tap(server, "livederev") as out:
             sound_arrives(out)
@@ -95,7 +95,7 @@ def test_a_stream_that_is_moved_to_another_microphone_does_not_stay_there(server
         (stream,) = [text.split()[0] for text in listing if "livederev.stream" in text]
         subprocess.run(["pactl", "move-source-output", stream, "webcam"], env=server.env)
         moved = time.monotonic()
-        assert not out.between(moved + 0.3, moved + 2).any()
+        assert out.silent(moved + 0.3, moved + 2)
         with Player(server, "room", noise(9 * RATE)):
             sound_arrives(out)
 

@@ -69,6 +69,14 @@ class Tap:
             self._data[4 * first : 4 * (first + round((end - start) * RATE))], "<f4"
         )
 
+    def silent(self, start, end):
+        """Whether all that was handed over in that span is zero. A stalled source gives nothing."""
+        time.sleep(max(end - time.monotonic(), 0))
+        first, last = (
+            max(n for t, n in self._arrivals[:] if t < moment) for moment in (start, end)
+        )
+        return not np.frombuffer(self._data[4 * first : 4 * last], "<f4").any()
+
     def next(self, seconds):
         now = time.monotonic()
         return self.between(now, now + seconds)
