@@ -42,7 +42,7 @@ def main() -> None:
             rows.append([" ".join([suffix, *flags]), minutes, f"{memory:.0f}", f"{seconds:.1f}"])
         if huge:
             target, frames = Path(folder, "huge.wav"), 2850 * 192_000
-            silence = "ffmpeg -v error -f lavfi -i anullsrc=192000:cl=mono -t 2850 -c:a pcm_f64le"
+            silence = "ffmpeg -v error -f lavfi -i anullsrc=r=192k:cl=1c -t 2850 -c:a pcm_f64le"
             with subprocess.Popen(
                 [*silence.split(), "-f", "wav", "-"], stdout=subprocess.PIPE
             ) as feed:
