@@ -13,6 +13,7 @@ from livederev.errors import LivederevError
 from livederev.files import folder, pcm
 from livederev.files.audio import Description
 from livederev.files.convert import Options, Progress, convert
+from livederev.files.writing import explain_write_errors
 
 
 def run(
@@ -42,7 +43,9 @@ def run(
     if writing is None and os.isatty(1):
         click.echo(click.get_current_context().get_help(), err=True)
         raise click.UsageError("standard output is a terminal. Name an OUTPUT, or pipe audio on.")
-    if reading and writing and writing.is_dir():
+    if reading and writing and (writing.is_dir() or target.endswith(("/", os.sep))):
+        with explain_write_errors(writing):
+            writing.mkdir(parents=True, exist_ok=True)
         writing /= folder.output_name(reading, raw is not None)
     with _progress_bar(wanted=bool(reading and writing)) as progress:
         convert(reading, writing, options, say, progress)

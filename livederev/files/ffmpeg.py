@@ -32,10 +32,10 @@ def installed() -> bool:
 def read(path: Path, notify: Notify) -> Iterator[Source]:
     """Decode the first audio track."""
     probed = _probe(path)
-    if not probed.get("streams"):
-        raise LivederevError("it is not audio, or holds no sound that can be read. Check the file.")
-    track = probed["streams"][0]
+    track = next(iter(probed.get("streams", [])), {})
     rate, channels = int(track.get("sample_rate", 0)), track.get("channels", 0)
+    if not (rate and channels):  # ffprobe believes an extension, and then finds nothing inside
+        raise LivederevError("it is not audio, or holds no sound that can be read. Check the file.")
     seconds = float(probed["format"].get("duration", 0))
     audio = Description(
         rate, channels, _encoding(track), round(seconds * rate) or None, tags=_tags(probed)

@@ -203,10 +203,11 @@ def test_a_truncated_file_is_processed_as_far_as_it_goes_with_a_warning(suffix):
 
 
 @pytest.mark.parametrize("content", [b"", b"Dear diary,\n" * 99, b"RIFF\0\0\0\0WAVEfmt "])
-def test_something_that_is_not_audio_is_refused_by_name(content):
-    Path("letter.wav").write_bytes(content)
-    with pytest.raises(LivederevError, match=r"^letter\.wav: it(s WAV header| is not audio)"):
-        process("letter.wav", "out.wav")
+@pytest.mark.parametrize("name", ["letter.wav", "letter.flac", "letter.mp3"])
+def test_something_that_is_not_audio_is_refused_by_name(content, name):
+    Path(name).write_bytes(content)
+    with pytest.raises(LivederevError, match=f"^{name}: it(s WAV header| is not audio)"):
+        process(name, "out.wav")
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,11 @@ def test_an_existing_output_needs_overwrite():
     assert soundfile.info("out.wav").frames == 3 * RATE
 
 
+def test_a_file_can_go_into_a_folder():
+    livederev("process", "talk.wav", "dry/")
+    assert tree("dry") == ["talk.wav"]
+
+
 def test_a_file_can_be_its_own_output_and_keeps_its_permissions_and_links(talk):
     process("talk.wav", "expected.wav")
     talk.chmod(0o640)
