@@ -32,7 +32,7 @@ def installed() -> bool:
 def read(path: Path, notify: Notify) -> Iterator[Source]:
     """Decode the first audio track."""
     probed = _probe(path)
-    track = next(iter(probed.get("streams", [])), {})
+    track: dict[str, Any] = next(iter(probed.get("streams", [])), {})
     rate, channels = int(track.get("sample_rate", 0)), track.get("channels", 0)
     if not (rate and channels):  # ffprobe believes an extension, and then finds nothing inside
         raise LivederevError("it is not audio, or holds no sound that can be read. Check the file.")
