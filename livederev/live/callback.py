@@ -33,6 +33,7 @@ class Callback:
         self.load = 0.0
         self.device_delay = 0.0
         self._picked = picked
+        self._stale_frames = 0
         self._last_dropout = -math.inf
 
     def __call__(
@@ -50,6 +51,9 @@ class Callback:
                 return
             voice = heard[:, self._picked]
             cleaned = self.processor.process(voice)
+            if self._stale_frames:
+                cleaned[: self._stale_frames] = 0
+                self._stale_frames = max(self._stale_frames - frames, 0)
             if cleaned.shape[1] == 1:
                 out[:] = cleaned
             else:
@@ -61,6 +65,11 @@ class Callback:
         except BaseException as error:  # PortAudio would print it and fall silent
             self.error = error
             out.fill(0)
+
+    def mute_and_discard(self) -> None:
+        """Never play what the processor still holds, which may come from the wrong microphone."""
+        self.muted = True
+        self._stale_frames = 3 * self.processor.latency_samples  # its delay and a window
 
     def count_dropout(self) -> None:
         now = monotonic()

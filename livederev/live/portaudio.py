@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from livederev.errors import LivederevError
+from livederev.live.pactl import NOT_ANSWERING
 
 # Each way. PortAudio's "low" is 8 ms on a sound server, which one slow time slice overruns; this
 # doubles the margin and costs 5 to 10 ms. Sound cards opened directly keep their own "low".
@@ -70,7 +71,7 @@ def start(wiring: Wiring, callback: Any) -> Any:
         opening = _on_own_thread(open_and_start, _OPENING_SECONDS)
     if not opening.done():
         opening.add_done_callback(lambda late: None if late.exception() else close(late.result()))
-        raise LivederevError("the sound system is not responding. If that lasts, restart it.")
+        raise LivederevError(NOT_ANSWERING)
     try:
         return opening.result()
     except sounddevice.PortAudioError as error:

@@ -125,7 +125,7 @@ class Supervisor:
         return self.callback.last_call == last_call
 
     def _wait_out(self, error: LivederevError) -> None:
-        self.callback.muted = True
+        self.callback.mute_and_discard()
         if self._stopping.is_set():
             return
         if not self.trouble:

@@ -21,6 +21,9 @@ from livederev.live.routes import Request, ServerRoute
 MAX_NAME_LENGTH = 64
 
 _CABLES = {"darwin": ("BlackHole", "BlackHole"), "win32": ("VB-Cable", '"CABLE Input"')}
+# PulseAudio times a null sink in whole microseconds, rounded down. At 48 kHz it therefore runs some
+# hundred ppm fast, drains our buffer and leaves gaps. At this rate a frame is exactly 20 of them.
+_EXACT_RATE = 50_000
 _HANDOVER_SECONDS = 1.5  # for the guard of a copy that has just ended to finish
 # PipeWire's parser has no escapes that work in every version, so it gets look-alikes.
 _LOOK_ALIKES = str.maketrans(
@@ -135,7 +138,7 @@ class VirtualMicRoute(ServerRoute):
                 start_new_session=True,  # so that it outlives the terminal
             )
         guard.remove_devices(self._token)  # half of them may be left
-        form = ("format=float32le", f"rate={self.wiring.rate}", "channels=1", "channel_map=mono")
+        form = ("format=float32le", "channels=1", "channel_map=mono")
         pactl.run(
             "load-module",
             "module-null-sink",
@@ -143,6 +146,7 @@ class VirtualMicRoute(ServerRoute):
             *form,
             # Otherwise PulseAudio renders an idle sink 2 s ahead.
             *(() if self._pipewire else ("norewinds=1",)),
+            f"rate={self.wiring.rate if self._pipewire else _EXACT_RATE}",
             # The lowest priority, so that PipeWire never makes it the default speaker.
             f"sink_properties={self._properties(f'Feed of {self._label}', 'priority.session=0')}",
         )
@@ -152,6 +156,7 @@ class VirtualMicRoute(ServerRoute):
             "module-remap-source",
             f"master={self._monitor}",
             f"source_name={self._id}",
+            f"rate={self.wiring.rate}",
             *form,
             f"source_properties={self._properties(self._label)}",
         )

@@ -49,6 +49,7 @@ def test_after_a_stall_the_dropout_is_counted_and_the_delay_comes_back(server, h
             run.process.send_signal(signal.SIGCONT)
             time.sleep(2)
             after = [delay_ms(mic, out, 0.4) for _ in range(2)]
+            print(f"delay {before:.0f} ms before, then", np.round(after))
             assert min(after) == pytest.approx(before, abs=20)
         assert run.stop() >= 2
 
