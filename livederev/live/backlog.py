@@ -13,6 +13,7 @@ MAX_CLOCK_ERROR = 0.002
 # What a slope can hide, as when the microphone's clock is faster than the speaker's, shows in the
 # input delay that the device reports. That figure wanders by 15 ms, so it is only a backstop.
 QUEUE_SECONDS = 0.025
+QUEUE_TRIES = 3  # a stream may open with a queue by bad luck, but not this often in a row
 
 
 class Backlog:
@@ -21,7 +22,7 @@ class Backlog:
     def __init__(self, rate: int) -> None:
         self._rate = rate
         self._usual_queue = 0.0
-        self._queue_in_doubt = False
+        self._long_queues = 0
         self.restart()
 
     def restart(self) -> None:
@@ -50,9 +51,10 @@ class Backlog:
     def _judge(self, behind: float, queue: float) -> None:
         if self._baseline is None:
             self._baseline = behind
-            if self._queue_in_doubt and queue > self._usual_queue + QUEUE_SECONDS / 2:
-                self._usual_queue = queue  # reopening did not help: it is the device's own delay
+            if self._long_queues >= QUEUE_TRIES or queue < self._usual_queue - QUEUE_SECONDS:
+                self._usual_queue = queue  # it is the device's own delay
         jumped = behind > self._baseline + JUMP_SECONDS
-        self._queue_in_doubt = not jumped and queue > self._usual_queue + QUEUE_SECONDS
-        self.late = jumped or self._queue_in_doubt
+        queued = not jumped and queue > self._usual_queue + QUEUE_SECONDS
+        self._long_queues = self._long_queues + 1 if queued else 0
+        self.late = jumped or queued
         self._baseline = min(behind, self._baseline + MAX_CLOCK_ERROR * WINDOW_SECONDS)

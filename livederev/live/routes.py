@@ -79,8 +79,7 @@ class ServerRoute(Route):
 
         # PipeWire can be told not to move the stream at all; PulseAudio ignores these.
         properties = ["node.dont-reconnect=true", "node.dont-fallback=true", "node.dont-move=true"]
-        # In one group, PipeWire runs both directions on one clock.
-        properties.append(f"node.group=livederev-{self._mark}")
+        # Not node.group: it would share one clock, but often starts with 150 ms of input queued.
         properties += ["application.name=livederev", f"{_STREAM_MARK}={self._mark}"]
         outputs = inputs = request.channels or 1
         column = request.column(microphone)

@@ -39,7 +39,8 @@ def test_delay_that_creeps_in_too_slowly_to_be_a_jump_is_shed():
     assert 90 < time_to_reopening(600, queue=lambda t: 0.005 + t * 200e-6) < 110
 
 
-def test_a_device_with_a_long_delay_of_its_own_is_reopened_only_once():
+def test_a_device_with_a_long_delay_of_its_own_is_reopened_only_three_times():
     backlog = Backlog(RATE)
-    assert time_to_reopening(60, queue=lambda t: 0.15, backlog=backlog) < 1
+    for _ in range(3):
+        assert time_to_reopening(60, queue=lambda t: 0.15, backlog=backlog) < 1
     assert time_to_reopening(60, queue=lambda t: 0.15, backlog=backlog) is None
