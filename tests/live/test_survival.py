@@ -102,13 +102,13 @@ def test_a_stream_that_is_moved_to_another_microphone_does_not_stay_there(server
 
 
 def test_being_made_the_default_source_causes_no_loop(server):
-    burst = np.pad(noise(RATE), (0, 20 * RATE))
     with Running(server, "virtual-mic", *UNCHANGED), Tap(server, "livederev") as out:
         server.set_default("source", "livederev")
-        with Player(server, "room", burst):
+        time.sleep(0.3)  # PulseAudio moves the stream to the new default, and it is put back
+        with Player(server, "room", noise(9 * RATE)):
             sound_arrives(out)
-            time.sleep(1.5)
-            assert not out.next(0.5).any()
+        stopped = time.monotonic()
+        assert out.silent(stopped + 1, stopped + 1.5)  # a loop would go on ringing
 
         # Before the start: a second copy finds a virtual microphone as the default.
         with Running(server, "virtual-mic", "--name", "second") as second:

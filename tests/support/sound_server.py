@@ -80,6 +80,9 @@ class SoundServer:
             daemon.wait()
 
     def close(self):
+        if any(daemon.poll() is not None for daemon in self.daemons):
+            print("the server died:", [daemon.returncode for daemon in self.daemons])
+            print((self.folder / "log").read_text()[-600:])
         self.stop()
         shutil.rmtree(self.folder)
 
