@@ -4,8 +4,8 @@ Run as a process of its own, with the owner's token as argument. It waits for it
 to close, which the system sees to however the owner dies.
 """
 
-import contextlib
 import sys
+import time
 
 from livederev.errors import LivederevError
 from livederev.live import pactl
@@ -27,9 +27,15 @@ def remove_devices(token: str, timeout: float = pactl.TIMEOUT_SECONDS) -> None:
 
 def _guard(token: str) -> None:
     sys.stdin.buffer.read()
-    for _ in range(2):  # the owner's last request may still have been on its way
-        with contextlib.suppress(LivederevError):
-            remove_devices(token, _PATIENCE_SECONDS)
+    deadline, sweeps = time.monotonic() + _PATIENCE_SECONDS, 0
+    while sweeps < 2 and time.monotonic() < deadline:  # the owner's last request may come late
+        try:
+            remove_devices(token)
+        except pactl.ServerFrozen:  # ask afresh: a pactl whose server dies may spin for ever
+            continue
+        except LivederevError:
+            pass
+        sweeps += 1
 
 
 if __name__ == "__main__":

@@ -55,6 +55,8 @@ class SoundServer:
         need("pactl", "pacat")
         if self.kind == "pulseaudio":
             settings = f"default-sample-rate = {RATE}\nexit-idle-time = -1"
+            # Catching up after a freeze, a real-time thread could hog a core or be killed.
+            settings += "\nrealtime-scheduling = no\nhigh-priority = no"
             self.env["PULSE_CONFIG"] = self._write("daemon.conf", settings)
             self._spawn(
                 "pulseaudio", "-n", "--use-pid-file=no", "--load=module-native-protocol-unix"
