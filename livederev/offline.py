@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livederev.config.settings import Config, config_or_default
-from livederev.dsp import paper_whole, stft
+from livederev.dsp import stft
 from livederev.dsp.channel import Channel
 from livederev.dsp.jit import Doubles, Spectra, announcing_compilation
+from livederev.dsp.paper import whole
 from livederev.errors import Notify
 from livederev.processor import framing_for, penalties_for
 from livederev.samples import FULL_SCALE, as_columns, check_rate, describe_replaced
@@ -66,7 +67,7 @@ def factorize_channel(
         Y += stft.SILENT_POWER
 
         paper = config.paper
-        S, H, cost = paper_whole.run(
+        S, H, cost = whole.run(
             Y, penalties_for(config), paper.taps, paper.max_iterations, paper.tolerance
         )
         gains = np.sqrt(np.divide(S, Y, out=Y), out=Y)

@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from livederev.config.checks import check
 from livederev.config.settings import Config, config_or_default
-from livederev.dsp import adaptive, stft
+from livederev.dsp import stft
+from livederev.dsp.adaptive import chain
 from livederev.dsp.channel import Channel, Method
 from livederev.dsp.jit import announcing_compilation
-from livederev.dsp.paper_rules import Penalties
-from livederev.dsp.paper_stream import PaperMethod
+from livederev.dsp.paper.rules import Penalties
+from livederev.dsp.paper.stream import PaperMethod
 from livederev.samples import (
     FULL_SCALE,
     Sample,
@@ -144,10 +145,10 @@ class Dereverberator:
         if config.method == "paper":
             sizes = (paper.taps, paper.window_frames, iterations)
             return PaperMethod(self._rate, self._framing, penalties_for(config), *sizes)
-        return adaptive.AdaptiveMethod(
+        return chain.AdaptiveMethod(
             self._rate,
             self._framing,
-            adaptive.Settings(
+            chain.Settings(
                 predict=config.predictor.enabled,
                 adapt=config.factorization.adapt,
                 iterations=iterations,
@@ -181,8 +182,8 @@ def without_delay(
 def framing_for(rate: int, config: Config) -> stft.Framing:
     if config.method == "paper":
         return stft.hann_framing(int(rate * config.paper.window_ms / 2000))
-    hop = rate * adaptive.HOP_MS // 1000
-    return stft.root_hann_framing(hop, adaptive.OVERLAP, int(rate * config.latency_ms / 1000))
+    hop = rate * chain.HOP_MS // 1000
+    return stft.root_hann_framing(hop, chain.OVERLAP, int(rate * config.latency_ms / 1000))
 
 
 def penalties_for(config: Config) -> Penalties:

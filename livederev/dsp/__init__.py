@@ -1,1 +1,4 @@
-"""The signal path, a stage a file. Arrays in, arrays out: no file, device or terminal."""
+"""The signal path: the framing that the methods share, and a folder for each of them.
+
+Arrays in, arrays out: no file, device or terminal. channel.py puts the stages in order.
+"""

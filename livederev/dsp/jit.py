@@ -32,7 +32,7 @@ _OPTIONS = {
 }
 
 # A cached kernel includes the kernels that it calls, yet numba checks only the caller's own file.
-_SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
+_SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.rglob("*.py")))))
 
 
 def kernel(function: _Function) -> _Function:

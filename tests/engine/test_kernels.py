@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from livederev.dsp import background, bands, frame, gain, mix, predictor, stft
-from livederev.dsp import factorization as nmf
-from livederev.dsp.smoothing import moving_mean
+from livederev.dsp import mix, stft
+from livederev.dsp.adaptive import background, bands, frame, gain, predictor
+from livederev.dsp.adaptive import factorization as nmf
+from livederev.dsp.adaptive.smoothing import moving_mean
 
 
 @pytest.fixture

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from livederev import Config, dereverberate, factorize, offline, score
-from livederev.dsp import paper_rules, paper_stream, paper_whole, stft
-from livederev.dsp.paper_rules import Penalties
+from livederev.dsp import stft
+from livederev.dsp.paper import rules, stream, whole
+from livederev.dsp.paper.rules import Penalties
 from support.signals import RATE, reverberant, speech
 
 
@@ -51,16 +52,14 @@ def test_whole_file_kernels_are_algorithm_1(weights):
         if np.linalg.norm(S - previous) <= tolerance * np.linalg.norm(Y):
             break
     assert 1 < len(costs) < 200  # the stopping rule is what ended it
-    found = paper_whole.run(Y, Penalties(*weights, True), taps, 200, tolerance)
+    found = whole.run(Y, Penalties(*weights, True), taps, 200, tolerance)
     for actual, expected in zip(found, (S, H, costs), strict=True):
         assert_allclose(actual, expected, rtol=1e-8, atol=1e-11)
 
 
 def test_the_stream_is_the_same_loop_on_a_sliding_window():
     rng, framing, taps, window = np.random.default_rng(1), stft.hann_framing(2), 3, 6
-    method = paper_stream.PaperMethod(
-        RATE, framing, Penalties(1.0, 0.1, 1.0, True), taps, window, 2
-    )
+    method = stream.PaperMethod(RATE, framing, Penalties(1.0, 0.1, 1.0, True), taps, window, 2)
     state = method.state
     state.Y[:], state.S[:] = rng.random(state.Y.shape), rng.random(state.S.shape)
     Y, S, H = list(state.Y[1]), dict(enumerate(state.S[1], 1 - taps)), state.H[1].copy()
@@ -87,12 +86,12 @@ def test_neither_step_alone_raises_the_cost(seed, p, lambda_s, lambda_h):
     S = np.pad(rng.exponential(size=40), (taps - 1, 0))
     X, work = np.empty(40), np.empty((2, 40))
     steps = [
-        lambda: paper_rules.update_speech(Y, S, H, X, lambda_s, p, work),
-        lambda: paper_rules.update_room(Y, S, H, X, lambda_h * (Y @ Y), work),
+        lambda: rules.update_speech(Y, S, H, X, lambda_s, p, work),
+        lambda: rules.update_room(Y, S, H, X, lambda_h * (Y @ Y), work),
     ]
     costs = [cost(Y, S[taps - 1 :], H, p, lambda_s, lambda_h)]
     for step in 3 * steps:
-        paper_rules.convolve(S, H, X)
+        rules.convolve(S, H, X)
         step()
         costs.append(cost(Y, S[taps - 1 :], H, p, lambda_s, lambda_h))
     assert np.all(np.diff(costs) <= 1e-9 * costs[0])

@@ -46,7 +46,8 @@ def test_the_demo_runs_from_a_read_only_install_and_compiles_only_once(source, t
     assert from_wheel == install(f"git+{source.as_uri()}", tmp_path / "from-git")
     assert (site / "livederev/py.typed").exists()
     # Permissions do not bind root, but a file where the cache folder belongs binds anyone.
-    (site / "livederev/dsp/__pycache__").touch()
+    for package in site.glob("livederev/**/__init__.py"):
+        package.with_name("__pycache__").touch()
 
     env = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     env |= {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path / "cache")}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp.jit import Doubles, Spectra, kernel
-from livederev.dsp.paper_rules import Penalties, iterate, starting_room
+from livederev.dsp.paper.rules import Penalties, iterate, starting_room
 from livederev.dsp.stft import SILENT_POWER, Framing
 
 # The newest frame has had few iterations and no future to lean on, so its gain is held in range.

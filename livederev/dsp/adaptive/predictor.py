@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from livederev.dsp import kalman
-from livederev.dsp.frame import Frame, measure_power
+from livederev.dsp.adaptive import kalman
+from livederev.dsp.adaptive.frame import Frame, measure_power
+from livederev.dsp.adaptive.kalman import LANES
+from livederev.dsp.adaptive.smoothing import moving_mean
 from livederev.dsp.jit import Integers, Singles, kernel
-from livederev.dsp.kalman import LANES
-from livederev.dsp.smoothing import moving_mean
 from livederev.dsp.stft import SILENT_POWER
 
 _SILENT_POWER = np.float32(SILENT_POWER)

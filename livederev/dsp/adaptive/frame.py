@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from livederev.dsp.adaptive.smoothing import moving_mean
 from livederev.dsp.jit import Singles, Spectra, kernel
-from livederev.dsp.smoothing import moving_mean
 from livederev.dsp.stft import SILENT_POWER
 
 _SILENT_POWER = np.float32(SILENT_POWER)

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from livederev.dsp.adaptive.smoothing import moving_mean
 from livederev.dsp.jit import Doubles, kernel
-from livederev.dsp.smoothing import moving_mean
 
 WINDOW = 12  # frames that are still revised: 96 ms
 LEAK_1, LEAK_2 = 0.6, 0.2  # overlapping windows hear a dry sound in the next two frames as well

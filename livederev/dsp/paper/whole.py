@@ -3,7 +3,7 @@
 import numpy as np
 
 from livederev.dsp.jit import Doubles
-from livederev.dsp.paper_rules import Penalties, cost, iterate, starting_room
+from livederev.dsp.paper.rules import Penalties, cost, iterate, starting_room
 
 
 def run(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from livederev.dsp.bands import SPEECH_BANDS
+from livederev.dsp.adaptive.bands import SPEECH_BANDS
 from livederev.dsp.jit import Doubles, Integers, kernel
 
 # Rates are per hop of 8 ms.

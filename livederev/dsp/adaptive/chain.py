@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from livederev.dsp import background, bands, factorization, frame, gain, predictor
+from livederev.dsp.adaptive import background, bands, factorization, frame, gain, predictor
 from livederev.dsp.jit import Doubles, Spectra, kernel, without_dispatch
 from livederev.dsp.mix import amplitude
 from livederev.dsp.stft import SILENT_POWER, Framing

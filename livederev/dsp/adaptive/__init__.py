@@ -1,0 +1,1 @@
+"""The default method, a stage a file. chain.py puts them in order."""

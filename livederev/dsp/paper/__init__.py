@@ -1,0 +1,1 @@
+"""The paper's own method: its rules, over a sliding window or over a whole clip."""
