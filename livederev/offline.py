@@ -44,6 +44,11 @@ def factorize_channel(
     rate = check_rate(samplerate)
     # The paper's method, whatever `method` says; and with the whole clip at hand, no delay.
     config = dataclasses.replace(config_or_default(config), method="paper", latency_ms=1000)
+    if config.deep:
+        raise ValueError(
+            "deep does not work with factorize, which is the paper's offline algorithm alone. "
+            "Turn deep off, or use dereverberate."
+        )
     if as_columns(audio).shape[1] != 1:
         raise ValueError("factorize takes one channel. Call it on each, as in audio[:, 0].")
     if len(audio) > MAX_SAMPLES:

@@ -1,6 +1,7 @@
 """The Dereverberator: the one engine behind files, pipes and devices."""
 
 import copy
+import dataclasses
 import itertools
 import warnings
 from collections.abc import Iterable, Iterator
@@ -13,7 +14,9 @@ from livederev.config.checks import check
 from livederev.config.settings import Config, config_or_default
 from livederev.dsp import stft
 from livederev.dsp.adaptive import chain
+from livederev.dsp.adaptive.depth import GENTLE
 from livederev.dsp.channel import Channel, Method
+from livederev.dsp.deep.denoiser import Denoiser
 from livederev.dsp.jit import announcing_compilation
 from livederev.dsp.paper.rules import Penalties
 from livederev.dsp.paper.stream import PaperMethod
@@ -31,9 +34,9 @@ class Dereverberator:
     """Takes the room out of a stream of blocks, a fixed number of samples late.
 
     Building one allocates all its memory and compiles its kernels, so that `process` is fit for
-    an audio callback. `process`, `flush` and `reset` belong to one thread at a time; `strength`
-    and `bypass` may be set from any. It can be pickled to pass it to another process, but a
-    pickle is not a storage format: another version may not load it.
+    an audio callback. `process`, `flush` and `reset` belong to one thread at a time; `strength`,
+    `depth` and `bypass` may be set from any. Without `deep` it can be pickled to pass it to another
+    process, but a pickle is not a storage format: another version may not load it.
     """
 
     _last_form: tuple[tuple[int, ...], np.dtype[Any]] | None  # trailing shape and dtype
@@ -45,6 +48,7 @@ class Dereverberator:
         self._framing = framing_for(self._rate, self._config)
         self._strength = self._config.strength
         self._bypass = False
+        self._controls = chain.Controls(depth_for(self._config))
         self._compile()
         self.reset()
 
@@ -64,7 +68,7 @@ class Dereverberator:
     @property
     def latency_samples(self) -> int:
         """How many frames the output lags the input. It never changes."""
-        return self._framing.latency
+        return self._channels[0].latency
 
     @property
     def replaced_samples(self) -> int:
@@ -79,6 +83,15 @@ class Dereverberator:
     @strength.setter
     def strength(self, value: float) -> None:
         self._strength = check(Config, "strength", value)
+
+    @property
+    def depth(self) -> float:
+        """How hard the gain turns tails down, from 0 to 1. Method paper has only its own gain."""
+        return self._controls.depth
+
+    @depth.setter
+    def depth(self, value: float) -> None:
+        self._controls.depth = depth_for(dataclasses.replace(self._config, depth=value))
 
     @property
     def bypass(self) -> bool:
@@ -121,7 +134,7 @@ class Dereverberator:
         return rest
 
     def reset(self) -> None:
-        """Forget the audio and the room; keep the settings, `strength` and `bypass`."""
+        """Forget the audio and the room; keep the settings, `strength`, `depth` and `bypass`."""
         self._channels = [self._new_channel() for _ in range(self._channel_count)]
         self._last_form = None
 
@@ -133,11 +146,13 @@ class Dereverberator:
         """Call every kernel once, on a channel that is then thrown away."""
         silence = np.zeros(self._framing.hop, np.int16)
         with announcing_compilation():
-            self._new_channel().process(silence, silence, FULL_SCALE[silence.dtype], 1.0)
+            channel = Channel(self._rate, self._framing, self._new_method(), gain_db=0)
+            channel.process(silence, silence, FULL_SCALE[silence.dtype], 1.0)
 
     def _new_channel(self) -> Channel:
         config, method = self._config, self._new_method()
-        return Channel(self._rate, self._framing, method, config.gain_db)
+        denoiser = Denoiser(self._rate, config.deep_attenuation_db) if config.deep else None
+        return Channel(self._rate, self._framing, method, config.gain_db, denoiser)
 
     def _new_method(self) -> Method:
         config, paper = self._config, self._config.paper
@@ -155,6 +170,7 @@ class Dereverberator:
                 denoise=config.denoise,
                 max_attenuation_db=config.max_attenuation_db,
             ),
+            self._controls,
         )
 
 
@@ -177,6 +193,14 @@ def without_delay(
         to_skip = max(to_skip - len(block), 0)
         if len(out):
             yield out
+
+
+def depth_for(config: Config, denoiser_follows: bool = False) -> float:
+    """The depth as a number. `denoiser_follows` tells of one that is not ours, as in a call."""
+    if config.depth != "auto":
+        return config.depth
+    ahead_of_denoiser = config.deep or (denoiser_follows and not config.denoise)
+    return GENTLE if ahead_of_denoiser and config.method == "adaptive" else 1.0
 
 
 def framing_for(rate: int, config: Config) -> stft.Framing:

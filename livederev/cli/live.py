@@ -1,6 +1,7 @@
 """`livederev live` and `livederev virtual-mic`."""
 
 import contextlib
+import dataclasses
 import gc
 import math
 import signal
@@ -21,6 +22,7 @@ from livederev.live.stream import status_of
 from livederev.live.supervisor import Supervisor
 from livederev.live.tap import Tap
 from livederev.live.virtual_mic import VirtualMicRoute, check_name
+from livederev.processor import depth_for
 from livederev.samples import describe_replaced
 
 _REFRESH_SECONDS = 0.1
@@ -65,6 +67,8 @@ def virtual_mic(
         greeting = (
             f"cleaning {route.microphone}. In your call, choose the microphone {route.speaker}."
         )
+        if config.method == "adaptive":  # the call app has a denoiser of its own
+            config = dataclasses.replace(config, depth=depth_for(config, denoiser_follows=True))
         _run(Supervisor(route, config, say), greeting, duration, None)
 
 

@@ -19,7 +19,7 @@ from livederev.processor import Dereverberator
 Show = Callable[[Status], bool]
 """Shows the status and takes the user's keys. Returns False once they ask to stop."""
 
-_STRENGTH_STEP = 0.1
+_STEP = 0.1
 _METER_CELLS, _METER_RANGE_DB = 30, 70
 _FIRST_LINE_SECONDS, _LINE_SECONDS = 5, 600  # soon a sign of life, then little for a day's log
 
@@ -74,8 +74,17 @@ def _obey(key: str, processor: Dereverberator) -> None:
     if key in "b ":
         processor.bypass = not processor.bypass
     elif key in "+=-_":
-        step = _STRENGTH_STEP if key in "+=" else -_STRENGTH_STEP
-        processor.strength = min(max(round(processor.strength + step, 2), 0), 1)
+        processor.strength = _stepped(processor.strength, up=key in "+=")
+    elif key in "[],." and _has_depth(processor):  # many layouts make brackets hard to reach
+        processor.depth = _stepped(processor.depth, up=key in "].")
+
+
+def _stepped(value: float, up: bool) -> float:
+    return min(max(round(value + (_STEP if up else -_STEP), 2), 0), 1)
+
+
+def _has_depth(processor: Dereverberator) -> bool:
+    return processor.config.method == "adaptive"
 
 
 def _panel(title: str, status: Status, processor: Dereverberator) -> Panel:
@@ -84,15 +93,19 @@ def _panel(title: str, status: Status, processor: Dereverberator) -> Panel:
         rows.add_column(justify=justify, no_wrap=True)
     for label, level in (("input", status.input_db), ("output", status.output_db)):
         rows.add_row(label, f"{level:4.0f} dB", _bar(1 + level / _METER_RANGE_DB, "green"))
-    strength = _bar(processor.strength, "dim" if processor.bypass else "cyan")
-    rows.add_row("strength", f"{processor.strength:.0%}", strength)
+    controls = [("+ -", "strength", processor.strength)]
+    if _has_depth(processor):
+        controls.append(("[ ]", "depth", processor.depth))
+    for _, label, value in controls:
+        rows.add_row(label, f"{value:.0%}", _bar(value, "dim" if processor.bypass else "cyan"))
+    hints = ["b bypass", *(f"{pair} {label}" for pair, label, _ in controls), "q quit"]
     state = Text("BYPASS", "bold yellow") if processor.bypass else Text("cleaning", "cyan")
     rows.add_row("removed", f"{status.removed_db:4.1f} dB", state)
     footing = Text(printable(status.trouble), "red") if status.trouble else Text(describe(status))
     return Panel(
         Group(rows, footing),
         title=Text(printable(title)),
-        subtitle="b bypass   + - strength   q quit",
+        subtitle=Text("  ".join(hints)),
         expand=False,
     )
 

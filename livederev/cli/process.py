@@ -27,6 +27,11 @@ def run(
     overwrite: bool,
     config: Config,
 ) -> None:
+    if offline and config.deep:
+        raise click.UsageError(
+            "deep does not work with --offline, which is the paper's algorithm alone. "
+            "Leave one of them out."
+        )
     if offline and config.method != "paper":
         raise click.UsageError("--offline is the paper's Algorithm 1. Add --method paper.")
     options = Options(config, _describe_raw(raw, rate, channels), overwrite, offline)

@@ -10,10 +10,25 @@ import click
 if TYPE_CHECKING:
     from livederev.config.settings import Config
 
-_FLAGGED_KEYS = ("strength", "latency_ms", "gain_db", "denoise", "method")
+
+def _number_or_word(text: str) -> float | str:
+    """Config judges either, and words the refusal."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+_FLAGGED_KEYS = ("strength", "depth", "latency_ms", "gain_db", "denoise", "deep", "method")
 _OPTIONS = (
     click.option(
         "--strength", type=float, metavar="0..1", help="Share of processed sound; default 1."
+    ),
+    click.option(
+        "--depth",
+        type=_number_or_word,
+        metavar="0..1",
+        help="How hard tails are turned down. Default auto: 0.5 ahead of a denoiser, else 1.",
     ),
     click.option(
         "--latency",
@@ -26,6 +41,11 @@ _OPTIONS = (
         "--gain", "gain_db", type=float, metavar="DB", help="Added to the processed sound."
     ),
     click.option("--denoise/--no-denoise", default=None, help="Also turn down steady noise."),
+    click.option(
+        "--deep/--no-deep",
+        default=None,
+        help="Then remove all kinds of noise, with DeepFilterNet3.",
+    ),
     click.option("--method", type=click.Choice(["adaptive", "paper"]), help="Default: adaptive."),
     click.option("--config", "config_file", metavar="FILE", help="Read settings from YAML."),
     click.option(
@@ -44,6 +64,10 @@ def with_config(command: Callable[..., None]) -> Callable[..., None]:
             config = _combine(config_file, assignments, flags)
         except ValueError as error:
             raise click.UsageError(str(error)) from None
+        if config.deep:  # now, and so not once for each file of a folder
+            from livederev.dsp.deep.model import require_extra
+
+            require_extra()
         command(config=config, **arguments)
 
     wrapped: Callable[..., None] = configured

@@ -82,6 +82,10 @@ def _adapter(kind: Any) -> TypeAdapter[Any]:
 
 
 def _describe(schema: Mapping[str, Any]) -> str:
+    if "anyOf" in schema:
+        return " or ".join(map(_describe, schema["anyOf"]))
+    if "const" in schema:
+        return str(schema["const"])
     if "enum" in schema:
         return " or ".join(schema["enum"])
     if schema["type"] == "boolean":

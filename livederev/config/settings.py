@@ -53,10 +53,13 @@ class Config(Section):
     """
 
     strength: Annotated[float, between(0, 1)] = 1.0
+    depth: Annotated[float, between(0, 1)] | Literal["auto"] = "auto"
     latency_ms: Annotated[float, between(16, 1000)] = 32.0
     gain_db: Annotated[float, between(-40, 40)] = 0.0
     max_attenuation_db: Annotated[float, between(0, 60)] = 20.0
     denoise: bool = False
+    deep: bool = False
+    deep_attenuation_db: Annotated[float, between(0, 100)] = 40.0
     method: Literal["adaptive", "paper"] = "adaptive"
     factorization: Factorization = field(default_factory=Factorization)
     predictor: Predictor = field(default_factory=Predictor)
@@ -70,6 +73,11 @@ class Config(Section):
             raise ValueError(
                 "denoise does not work with method paper, which has no model of noise. "
                 "Turn denoise off, or use method adaptive."
+            )
+        if self.depth != "auto":
+            raise ValueError(
+                "depth does not work with method paper, which has its own gain. "
+                "Set depth to auto, or use method adaptive."
             )
         if self.latency_ms < self.paper.window_ms:
             raise ValueError(

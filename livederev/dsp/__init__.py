@@ -1,4 +1,4 @@
-"""The signal path: the framing that the methods share, and a folder for each of them.
+"""The signal path: the framing that the methods share, a folder for each, and the denoiser.
 
 Arrays in, arrays out: no file, device or terminal. channel.py puts the stages in order.
 """

@@ -1,4 +1,4 @@
-"""One channel's way from samples to samples: STFT, a method, overlap-add and mix."""
+"""One channel's way from samples to samples: STFT, a method, overlap-add, a denoiser and mix."""
 
 from typing import Any, Protocol
 
@@ -14,9 +14,25 @@ class Method(Protocol):
         """Replace `spectra`, (count, bins), the transforms of the windowed `frames`, in place."""
 
 
+class Denoiser(Protocol):
+    latency: int
+
+    def process(self, dry: Doubles, wet: Doubles) -> None:
+        """Denoise `wet` and delay `dry`, both (frames,), in place and `latency` samples late."""
+
+
 class Channel:
-    def __init__(self, rate: int, framing: stft.Framing, method: Method, gain_db: float) -> None:
+    def __init__(
+        self,
+        rate: int,
+        framing: stft.Framing,
+        method: Method,
+        gain_db: float,
+        denoiser: Denoiser | None = None,
+    ) -> None:
         self.method = method
+        self.latency = framing.latency + (denoiser.latency if denoiser else 0)
+        self._denoiser = denoiser
         self._rings = stft.create(framing)
         self._fft_size = framing.fft_size
         self._frames = np.zeros((stft.BATCH, framing.fft_size))
@@ -49,6 +65,8 @@ class Channel:
                 self.method.process(frames, spectra)
                 np.fft.irfft(spectra, self._fft_size, out=results)
             stft.synthesise(self._rings, results, dry, wet)
+            if self._denoiser:
+                self._denoiser.process(dry, wet)
             reached = share if self._share is None else self._share  # no fade at the start
             self._share = mix.blend(dry, wet, self._gain, reached, share, self._fade_step)
             if full_scale != 1:

@@ -70,7 +70,7 @@ class LiveStream:
 
     @property
     def processor(self) -> Dereverberator:
-        """Set its `strength` and `bypass`; leave its methods to the stream."""
+        """Set its `strength`, `depth` and `bypass`; leave its methods to the stream."""
         return self._supervisor.callback.processor
 
     @property

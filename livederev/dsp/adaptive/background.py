@@ -6,6 +6,7 @@ import numpy as np
 
 from livederev.dsp.adaptive.bands import SPEECH_BANDS
 from livederev.dsp.jit import Doubles, Integers, kernel
+from livederev.dsp.stft import SILENT_POWER
 
 # Rates are per hop of 8 ms.
 SMOOTHING = 0.15  # 50 ms: steadies noise, yet still dips between words
@@ -26,6 +27,11 @@ CUT_OFF = 1e-4
 MASK = 1e-6
 MAX_RATIO = 1e3  # so that a few bands cannot outvote the rest
 
+# A tone, hum or offset repeats itself from frame to frame, as no voice does. Its start and its end
+# would teach the predictor a perfect lesson about a room that is not there.
+HELD_CHANGE = 1.01
+HELD_HOPS = 45  # until it has left the predictor's longest lag, and the window
+
 
 class Background(NamedTuple):
     smoothed: Doubles  # (bands,) power, as are the next three
@@ -33,6 +39,15 @@ class Background(NamedTuple):
     floor: Doubles
     minima: Doubles  # (STRETCHES, bands)
     hops: Integers  # (1,)
+
+
+class Held(NamedTuple):
+    last: Doubles  # (bands,) the power of the frame before
+    remaining: Integers  # (1,) hops
+
+
+def create_held(bands: int) -> Held:
+    return Held(np.zeros(bands), np.zeros(1, np.int64))
 
 
 def create(bands: int, assumed_floor: float) -> Background:
@@ -68,9 +83,7 @@ def hears_speech(state: Background, power: Doubles) -> bool:
 
     In the first two, MASK times the loudest band but the lowest is added to every level.
     """
-    count, mask = min(len(power), SPEECH_BANDS), 0.0
-    for b in range(1, count):  # a constant offset masks nothing
-        mask = max(mask, MASK * state.smoothed[b])
+    count, mask = min(len(power), SPEECH_BANDS), _mask(state.smoothed)
     height = movement = remains = 1.0
     for b in range(count):
         level = state.smoothed[b] + mask
@@ -79,3 +92,27 @@ def hears_speech(state: Background, power: Doubles) -> bool:
         movement *= min(max(change, 1 / change), MAX_RATIO) / MOVEMENT
         remains *= power[b] / state.smoothed[b] / CUT_OFF
     return height > 1 and movement > 1 and remains > 1
+
+
+@kernel
+def held_lately(state: Held, power: Doubles) -> bool:
+    """Whether one of the last HELD_HOPS frames was not silent and, masked and averaged as above,
+
+    max(power / last, last / power) < HELD_CHANGE
+    """
+    mask, change = _mask(power), 1.0
+    for b in range(min(len(power), SPEECH_BANDS)):
+        ratio = (power[b] + mask) / (state.last[b] + mask)
+        change *= min(max(ratio, 1 / ratio), MAX_RATIO) / HELD_CHANGE
+        state.last[b] = power[b]
+    held = change < 1 and mask > SILENT_POWER
+    state.remaining[0] = HELD_HOPS if held else max(state.remaining[0] - 1, 0)
+    return bool(state.remaining[0] > 0)
+
+
+@kernel
+def _mask(power: Doubles) -> float:
+    loudest = 0.0
+    for b in range(1, min(len(power), SPEECH_BANDS)):  # a constant offset masks nothing
+        loudest = max(loudest, power[b])
+    return MASK * loudest

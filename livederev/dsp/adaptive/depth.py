@@ -1,0 +1,62 @@
+"""Softens the gain to the depth that was asked for.
+
+The full gain suits a listener. A denoiser after us needs a background that holds still and a voice
+with its low harmonics whole: given the full gain, it does no better than without us.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from livederev.dsp.adaptive.smoothing import moving_mean
+from livederev.dsp.jit import Singles, kernel
+
+GENTLE = 0.5
+"""The depth of the gentle gain. It runs in straight lines from there to none and to the full."""
+
+_ONE = np.float32(1)
+
+BACKGROUND_OVER_FLOOR = np.float32(2.5)  # above the noise's mean, to take in its peaks as well
+SMOOTHING = np.float32(0.25)  # per hop: 30 ms
+RADIUS = 3  # bins
+# The gentle gain takes at most this share of an amplitude, and below FULL_REACH_HZ less and less.
+REACH = 0.9
+FULL_REACH_HZ = 1500
+
+
+class Depth(NamedTuple):
+    """Every array is (bins,)."""
+
+    floor: Singles  # an input: the power of the background that is to be spared
+    reach: Singles
+    power: Singles  # P, smoothed over time
+    gain: Singles  # the result, an amplitude
+
+
+def create(rate: int, fft_size: int) -> Depth:
+    hertz = np.fft.rfftfreq(fft_size, 1 / rate).astype(np.float32)
+    reach = np.float32(REACH) * np.minimum(hertz / FULL_REACH_HZ, 1)
+    return Depth(np.zeros_like(reach), reach, np.zeros_like(reach), np.ones_like(reach))
+
+
+@kernel
+def soften(state: Depth, full: Singles, power: Singles, depth: float) -> None:
+    """Set `gain` from the `full` gain and this frame's power P, both (bins,):
+
+        steady = min(BACKGROUND_OVER_FLOOR * floor / <P>, 1)
+        gentle = 1 - reach * (1 - sqrt(full^2 (1 - steady) + steady))
+        gain   = 1 at depth 0, gentle at GENTLE, and full at 1
+
+    <.> is the mean over time, by SMOOTHING, and over RADIUS bins on each side.
+    """
+    gain = state.gain
+    for k in range(len(gain)):
+        state.power[k] += SMOOTHING * (power[k] - state.power[k])
+    moving_mean(state.power, RADIUS, gain)
+    of_none = np.float32(max(1 - depth / GENTLE, 0.0))
+    of_full = np.float32(max((depth - GENTLE) / (1 - GENTLE), 0.0))
+    for k in range(len(gain)):
+        steady = min(BACKGROUND_OVER_FLOOR * state.floor[k] / gain[k], _ONE)
+        spared = np.sqrt(full[k] * full[k] * (_ONE - steady) + steady)
+        gentle = _ONE - state.reach[k] * (_ONE - spared)
+        gain[k] = of_none + of_full * full[k] + (_ONE - of_none - of_full) * gentle

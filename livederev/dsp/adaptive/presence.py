@@ -1,0 +1,98 @@
+"""Tells whether there is a room at all. Without one, nothing is subtracted and no tail turned down.
+
+The evidence is how much of the sound the predictor accounts for. Any steady noise is a little
+predictable, as frames overlap, and so is clatter that rings. But only a room makes the decay after
+a loud sound predictable, so that is where the evidence is taken.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from livederev.dsp.adaptive.background import Background
+from livederev.dsp.adaptive.bands import Bands, pool
+from livederev.dsp.jit import Doubles, Singles, kernel
+
+# From 150 Hz to 4 kHz: rumble rules below, and clatter outweighs the voice above.
+FIRST_BAND, END_BAND = 2, 24
+
+# What makes a band's evidence count: its last 50 ms stood clear of the background, were loud
+# beside the syllable around them, and are now falling away.
+CLEAR_OF_FLOOR = 7.0
+BESIDE_TREND = 2.0
+BESIDE_NOW = 6.0
+LEAST_WEIGHT = 0.005  # so that there is a verdict even where all is noise
+
+# The memory is counted in weight, not in time, so a noisy pause leaves the verdict as it was.
+MEMORY = 6.0  # about half a second of speech
+FIRST_MEMORY = 1.5  # the first word decides
+# Rooms give about 0.5, a dry voice in noise under 0.15, and one in silence under 0.
+ABSENT, PRESENT = 0.12, 0.27
+FIRST_EVIDENCE = 0.3  # a room is assumed, so that the first word is cleaned too
+
+# When the prediction is suddenly far worse than it was, the room has changed.
+RECENT_HOPS = 25
+ALARM_SHARE = 0.3
+
+EVIDENCE, RECENT, REMEMBERED = 0, 1, 2
+
+
+class Presence(NamedTuple):
+    weights: Doubles  # (judged bands,) of this frame
+    error: Doubles  # (judged bands + 1,) scratch
+    means: Doubles  # (3,) by EVIDENCE, RECENT and REMEMBERED
+
+
+def create(layout: Bands, predicted_bins: int) -> Presence:
+    """Judges only the bands that lie wholly within the predictor's bins."""
+    count = min(int(np.sum(layout.edges[1:] <= predicted_bins)), END_BAND)
+    means = np.array([FIRST_EVIDENCE, FIRST_EVIDENCE, FIRST_MEMORY])
+    return Presence(np.zeros(count), np.zeros(count + 1), means)
+
+
+@kernel
+def weigh(state: Presence, past: Background, power: Doubles) -> None:
+    """Weigh a frame's band `power`, (bands,), before `past` has tracked it:
+
+    weight = (smoothed - CLEAR_OF_FLOOR floor) / (smoothed + BESIDE_TREND trend + BESIDE_NOW power)
+    """
+    for b in range(FIRST_BAND, len(state.weights)):
+        clear = past.smoothed[b] - CLEAR_OF_FLOOR * past.floor[b]
+        around = past.smoothed[b] + BESIDE_TREND * past.trend[b] + BESIDE_NOW * power[b]
+        state.weights[b] = max(clear / around, LEAST_WEIGHT)
+
+
+@kernel
+def judge(state: Presence, layout: Bands, power: Doubles, error_power: Singles) -> None:
+    """Take in the frame that was last weighed. With a its power and b the error's, in each band:
+
+        benefit    = 2 (a - b) / (a + b),  averaged by weight;  w is the mean weight
+        remembered = min(remembered + w, MEMORY)
+        evidence  += (benefit - evidence) w / remembered
+        recent    += (benefit - recent) / RECENT_HOPS
+
+    The benefit is ln(a / b) near 0, without a logarithm and without outliers.
+    power : (bands,).  error_power : (predicted bins,).
+    """
+    weights, error, means = state
+    pool(layout, error_power, error)
+    benefit = total = 0.0
+    for b in range(FIRST_BAND, len(weights)):
+        benefit += weights[b] * 2 * (power[b] - error[b]) / (power[b] + error[b])
+        total += weights[b]
+    benefit, weight = benefit / total, total / len(weights)
+    means[REMEMBERED] = min(means[REMEMBERED] + weight, MEMORY)
+    means[EVIDENCE] += (benefit - means[EVIDENCE]) * weight / means[REMEMBERED]
+    means[RECENT] += (benefit - means[RECENT]) / RECENT_HOPS
+
+
+@kernel
+def gate(state: Presence) -> float:
+    """clip((evidence - ABSENT) / (PRESENT - ABSENT), 0, 1): how far there is a room."""
+    return min(max(float(state.means[EVIDENCE] - ABSENT) / (PRESENT - ABSENT), 0.0), 1.0)
+
+
+@kernel
+def alarm(state: Presence) -> float:
+    """max(ALARM_SHARE * evidence - recent, 0): how far the room has just changed."""
+    return max(float(ALARM_SHARE * state.means[EVIDENCE] - state.means[RECENT]), 0.0)

@@ -1,0 +1,56 @@
+"""The model as a stage of a channel: any rate, any cutting into pieces, and a fixed delay.
+
+wet ─► blocks of 10 ms ─► level ─► to 48 kHz ─► model ─► back ─► unlevel ─► limit ─► wet
+"""
+
+import numpy as np
+
+from livederev.dsp.deep import model, resampling
+from livederev.dsp.deep.level import Leveller
+from livederev.dsp.jit import Doubles
+from livederev.dsp.mix import amplitude
+
+_DRY, _WET, _GAIN = 0, 1, 2
+
+
+class Denoiser:
+    def __init__(self, rate: int, attenuation_db: float) -> None:
+        self._model = model.Model()
+        # Whole samples, so that the delay is too. At an odd rate the model then hears the voice
+        # up to 0.6% off its pitch, which is undone on the way back.
+        self._block = block = round(rate / 100)
+        self._there, self._back, resampling_delay = resampling.both_ways(block)
+        self.latency = (1 + model.HELD_BLOCKS) * block + resampling_delay
+        self._leveller = Leveller(block)
+        self._kept = amplitude(-attenuation_db)
+        # By _DRY, _WET and _GAIN, oldest first. The last block is the one being filled.
+        self._recent = np.zeros((3, self.latency))
+        self._recent[_GAIN] = 1
+        self._finished = np.zeros((2, block))  # by _DRY and _WET: the block being given out
+        self._filled = 0
+
+    def process(self, dry: Doubles, wet: Doubles) -> None:
+        """Denoise `wet`, and delay `dry` by as much. Both are (frames,), changed in place."""
+        filling, done = self._recent[:, -self._block :], 0
+        while done < len(wet):
+            count = min(len(wet) - done, self._block - self._filled)
+            theirs, ours = slice(done, done + count), slice(self._filled, self._filled + count)
+            for row, samples in ((_DRY, dry), (_WET, wet)):
+                filling[row, ours] = samples[theirs]
+                samples[theirs] = self._finished[row, ours]
+            done += count
+            self._filled = ours.stop % self._block
+            if not self._filled:
+                self._finish_block()
+
+    def _finish_block(self) -> None:
+        """wet = kept * wet + (1 - kept) * model(gain * wet) / gain"""
+        recent, block = self._recent, self._block
+        newest, oldest = recent[:, -block:], recent[:, :block]
+        self._leveller.follow(newest[_WET], newest[_GAIN])
+        levelled = (newest[_GAIN] * newest[_WET]).astype(np.float32)
+        denoised = self._back.process(self._model.process(self._there.process(levelled)))
+        self._finished[_DRY] = oldest[_DRY]
+        self._finished[_WET] = self._kept * oldest[_WET]
+        self._finished[_WET] += (1 - self._kept) * (denoised / oldest[_GAIN])
+        recent[:, :-block] = recent[:, block:]
