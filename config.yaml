@@ -8,7 +8,7 @@ gain_db: 0.0              # dB, -40 to 40, added to the processed sound; a livel
 max_attenuation_db: 20.0  # dB, 0 to 60: the most that the adaptive method turns a frequency down
 denoise: false            # true or false: also turn down steady background noise
 deep: false               # true or false: then remove all noise with DeepFilterNet3; 40 ms more delay
-deep_attenuation_db: 40.0 # dB, 0 to 100: the most that DeepFilterNet3 turns a frequency down
+deep_attenuation_db: 60.0 # dB, 0 to 100: the most that DeepFilterNet3 turns a frequency down
 method: adaptive          # adaptive, or paper for the paper's own update rules
 
 factorization:

@@ -59,7 +59,7 @@ class Config(Section):
     max_attenuation_db: Annotated[float, between(0, 60)] = 20.0
     denoise: bool = False
     deep: bool = False
-    deep_attenuation_db: Annotated[float, between(0, 100)] = 40.0
+    deep_attenuation_db: Annotated[float, between(0, 100)] = 60.0
     method: Literal["adaptive", "paper"] = "adaptive"
     factorization: Factorization = field(default_factory=Factorization)
     predictor: Predictor = field(default_factory=Predictor)

@@ -145,7 +145,7 @@ def process_frames(
         # From the full gain, so that the depth changes nothing of what is learned.
         if learning and settings.predict:
             alarm = presence.alarm(state.presence)
-            predictor.update_taps(state.predictor, state.gain.gain, gate, alarm)
+            predictor.update_taps(state.predictor, state.gain.gain, alarm, gate == 0)
 
 
 _process_frames = without_dispatch(process_frames)

@@ -16,12 +16,12 @@ GENTLE = 0.5
 
 _ONE = np.float32(1)
 
-BACKGROUND_OVER_FLOOR = np.float32(2.5)  # above the noise's mean, to take in its peaks as well
+BACKGROUND_OVER_FLOOR = np.float32(3)  # above the noise's mean, to take in its peaks as well
 SMOOTHING = np.float32(0.25)  # per hop: 30 ms
 RADIUS = 3  # bins
 # The gentle gain takes at most this share of an amplitude, and below FULL_REACH_HZ less and less.
 REACH = 0.9
-FULL_REACH_HZ = 1500
+FULL_REACH_HZ = 2000
 
 
 class Depth(NamedTuple):

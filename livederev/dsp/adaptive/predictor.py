@@ -111,16 +111,16 @@ def subtract(state: Predictor, frame: Frame, gate: float) -> None:
 
 
 @kernel
-def update_taps(state: Predictor, gain: Singles, gate: float, alarm: float) -> None:
+def update_taps(state: Predictor, gain: Singles, alarm: float, closed: bool) -> None:
     """One Kalman step on the last frame, with
 
-        drift = DRIFT + ALARM_DRIFT * alarm + CLOSED_DRIFT * (1 - gate)
+        drift = DRIFT + ALARM_DRIFT * alarm + CLOSED_DRIFT * closed
 
     Its dry power is taken to be gain * |error|^2, averaged over three bins. So the frames that
     the factorization calls tail teach the most.
     """
     state.hops[1] += 1
-    drift = DRIFT + ALARM_DRIFT * alarm + CLOSED_DRIFT * (1 - gate)
+    drift = DRIFT + ALARM_DRIFT * alarm + CLOSED_DRIFT * closed
     dry, variance = state.work[0], state.work[1]
     for k in range(len(dry)):
         dry[k] = gain[k] * state.error_power[k]

@@ -27,7 +27,7 @@ LEAST_WEIGHT = 0.005  # so that there is a verdict even where all is noise
 MEMORY = 6.0  # about half a second of speech
 FIRST_MEMORY = 1.5  # the first word decides
 # Rooms give about 0.5, a dry voice in noise under 0.15, and one in silence under 0.
-ABSENT, PRESENT = 0.12, 0.27
+ABSENT, PRESENT = 0.12, 0.26
 FIRST_EVIDENCE = 0.3  # a room is assumed, so that the first word is cleaned too
 
 # When the prediction is suddenly far worse than it was, the room has changed.

@@ -10,13 +10,16 @@ import numpy as np
 
 from livederev.dsp.jit import Doubles
 
-# Powers of blocks of 10 ms, and rates per block. While the loudest lie between these two, as those
-# of speech at -26 dBFS do, the gain holds still: each change unsettles the model for a moment.
-LOW, HIGH = 10**-1.6, 10**-0.4
-RISE = 10 ** (0.6 / 20)
+# Powers of blocks of 10 ms, and rates per block. The loudest blocks of speech at -26 dBFS lie near
+# USUAL. Within LOW and HIGH the gain holds still, as each change unsettles the model for a moment.
+LOW, USUAL, HIGH = 10**-2.8, 10**-1.9, 10**-0.8
+CEILING = 1.0  # no block may pass this
+STEP = 10 ** (0.6 / 20)
 MAX_GAIN = 300.0
-PEAK_DECAY = 0.995  # 2 dB in a second of speech, to get over a bang
-# Only what stands 15 dB above the background moves the gain up, so a pause does not.
+PATIENCE = 30  # blocks of sound before the gain first moves: a breath is not a quiet talker
+# The peak rises 0.5 dB and falls 0.02 dB at a time, so that a bang hardly moves it.
+PEAK_RISE, PEAK_DECAY = 1.12, 0.995
+# Only what stands 15 dB above the background moves the gain, so a pause does not.
 ABOVE_FLOOR = 30.0
 FLOOR_RISE = 1.01  # 4 dB a second
 SILENT_POWER = 1e-14
@@ -25,16 +28,25 @@ SILENT_POWER = 1e-14
 class Leveller:
     def __init__(self, block: int) -> None:
         self._ramp = np.arange(1, block + 1) / block
-        self._gain, self._peak, self._floor = 1.0, 0.0, math.inf
+        self._gain = self._target = 1.0
+        self._peak, self._floor, self._sounding = 0.0, math.inf, 0
 
     def follow(self, block: Doubles, gains: Doubles) -> None:
         """Fill `gains` with an amplitude for each sample of `block`; both are (block,)."""
-        power, gain = float(np.square(block).mean()) + SILENT_POWER, self._gain
+        power = float(np.square(block).mean()) + SILENT_POWER
         self._floor = min(self._floor * FLOOR_RISE, power)
         if power > ABOVE_FLOOR * self._floor:
-            self._peak = max(self._peak * PEAK_DECAY, power)
-            if self._peak * gain**2 < LOW:
-                gain = min(gain * RISE, MAX_GAIN)
-        gain = min(gain, math.sqrt(HIGH / power))
+            self._hear(power)
+        gain = min(max(self._target, self._gain / STEP), self._gain * STEP)
+        gain = min(gain, math.sqrt(CEILING / power))
         gains[:] = self._gain * (gain / self._gain) ** self._ramp
         self._gain = gain
+
+    def _hear(self, power: float) -> None:
+        if self._sounding < PATIENCE:
+            self._sounding += 1
+            self._peak = max(self._peak, power)
+            return
+        self._peak = min(max(power, self._peak * PEAK_DECAY), self._peak * PEAK_RISE)
+        if not LOW < self._peak * self._target**2 < HIGH:
+            self._target = min(math.sqrt(USUAL / self._peak), MAX_GAIN)
