@@ -12,7 +12,7 @@ from livederev.dsp.jit import Doubles
 
 # Powers of blocks of 10 ms, and rates per block. The loudest blocks of speech at -26 dBFS lie near
 # USUAL. Within LOW and HIGH the gain holds still, as each change unsettles the model for a moment.
-LOW, USUAL, HIGH = 10**-2.8, 10**-1.9, 10**-0.8
+LOW, USUAL, HIGH = 10**-3.0, 10**-1.9, 10**-0.8
 CEILING = 1.0  # no block may pass this
 STEP = 10 ** (0.6 / 20)
 MAX_GAIN = 300.0
@@ -45,8 +45,10 @@ class Leveller:
     def _hear(self, power: float) -> None:
         if self._sounding < PATIENCE:
             self._sounding += 1
-            self._peak = max(self._peak, power)
+            self._peak = min(max(self._peak, power), USUAL)
             return
         self._peak = min(max(power, self._peak * PEAK_DECAY), self._peak * PEAK_RISE)
         if not LOW < self._peak * self._target**2 < HIGH:
-            self._target = min(math.sqrt(USUAL / self._peak), MAX_GAIN)
+            # Too quiet harms more than too loud, so under 1 it goes only as far as it must.
+            least = min(math.sqrt(HIGH / 2 / self._peak), 1.0)
+            self._target = min(max(math.sqrt(USUAL / self._peak), least), MAX_GAIN)
