@@ -150,9 +150,10 @@ class Dereverberator:
             channel.process(silence, silence, FULL_SCALE[silence.dtype], 1.0)
 
     def _new_channel(self) -> Channel:
-        config, method = self._config, self._new_method()
-        denoiser = Denoiser(self._rate, config.deep_attenuation_db) if config.deep else None
-        return Channel(self._rate, self._framing, method, config.gain_db, denoiser)
+        config, framing, denoiser = self._config, self._framing, None
+        if config.deep:
+            denoiser = Denoiser(self._rate, config.deep_attenuation_db, framing.latency)
+        return Channel(self._rate, framing, self._new_method(), config.gain_db, denoiser)
 
     def _new_method(self) -> Method:
         config, paper = self._config, self._config.paper

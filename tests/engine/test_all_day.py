@@ -21,21 +21,28 @@ INTERLUDES = {
     "tone in 16 bits": lambda: np.rint(tone(997, 120) * 2**15) / 2**15,
     "hum": lambda: sum(tone(50 * k, 120) / (10 * k) for k in range(1, 12)),
     "hiss": lambda: noise(2 * MINUTE) / 300,
-    "offset": lambda: np.full(2 * MINUTE, 0.2),
+    "offset": lambda: np.full(2 * MINUTE, 0.3),
+    "beeps": lambda: tone(700, 20) * (tone(2, 20) > 0),
     "nan and inf": lambda: np.resize([np.nan, np.inf, -np.inf], RATE),
 }
 
 
-def estoi_gain(fx):
-    dry = speech("rms")
-    wet = in_room(dry)
+# A voice, its room's reverberation time, and its level beside -26 dBFS.
+TALKERS = [("rms", 0.6, 1), ("slt", 0.4, 0.03), ("awb", 0.9, 0.2), ("kal16", 0.6, 3)]
+each_talker = pytest.mark.parametrize("talker", TALKERS, ids=[voice for voice, *_ in TALKERS])
+
+
+def estoi_gain(fx, talker):
+    voice, rt60, level = talker
+    dry = speech(voice)
+    wet = level * in_room(dry, rt60)
     out = fx.process(np.pad(wet, (0, fx.latency_samples)))[fx.latency_samples :]
     return estoi(dry, out) - estoi(dry, wet)
 
 
 @functools.cache
-def fresh_gain():
-    return estoi_gain(Dereverberator(RATE))
+def fresh_gain(talker):
+    return estoi_gain(Dereverberator(RATE), talker)
 
 
 @pytest.mark.parametrize("after_speech", [False, True], ids=["first", "after speech"])
@@ -45,7 +52,10 @@ def test_speech_is_still_cleaned_after(name, after_speech):
     if after_speech:
         fx.process(reverberant())
     assert np.abs(fx.process(INTERLUDES[name]())).max() < 1
-    assert estoi_gain(fx) > 0.8 * fresh_gain() > 0.08
+    assert fresh_gain(TALKERS[0]) > 0.1
+    kept = [estoi_gain(copy.deepcopy(fx), talker) / fresh_gain(talker) for talker in TALKERS]
+    print(np.round(kept, 2))
+    assert min(kept) > (0.8 if after_speech else 0.9)
 
 
 @pytest.mark.parametrize("name", ["tone", "hum", "hiss", "offset"])
@@ -77,7 +87,7 @@ SOUNDS = [
 @settings(max_examples=40)
 @given(
     st.lists(st.tuples(st.sampled_from(range(len(SOUNDS))), st.integers(-40, 4)), min_size=2),
-    st.sampled_from([Config(), Config(latency_ms=16), Config(method="paper")]),
+    st.sampled_from([Config(), Config(latency_ms=16), Config(depth=0.5), Config(method="paper")]),
 )
 def test_the_output_is_never_much_louder_than_the_recent_input(playlist, config):
     audio = np.concatenate([SOUNDS[index] * 10.0**level for index, level in playlist[:8]])
@@ -100,10 +110,11 @@ def test_a_sudden_change_of_room_never_sounds_worse_than_the_input():
             assert estoi(dry[part], out[part]) > estoi(dry[part], wet[part])
 
 
-def test_a_room_is_learned_again_after_a_long_spell_of_dry_speech():
+@each_talker
+def test_a_room_is_learned_again_after_a_long_spell_of_dry_speech(talker):
     fx = Dereverberator(RATE)
     fx.process(np.tile(speech("awb"), 5))
-    assert estoi_gain(fx) > 0.7 * fresh_gain()
+    assert estoi_gain(fx, talker) > 0.8 * fresh_gain(talker)
 
 
 def test_two_talkers_taking_turns_never_sound_worse_than_the_input():
@@ -118,7 +129,9 @@ def test_two_talkers_taking_turns_never_sound_worse_than_the_input():
 
 
 @pytest.mark.parametrize("limit", [6, 12, Config().max_attenuation_db])
-@pytest.mark.parametrize("more", [{}, {"denoise": True}, {"denoise": True, "latency_ms": 16}])
+@pytest.mark.parametrize(
+    "more", [{}, {"depth": 0.5}, {"denoise": True}, {"denoise": True, "latency_ms": 16}]
+)
 def test_no_frequency_is_turned_down_by_more_than_the_limit(limit, more):
     phase = 2 * np.pi * np.cumsum(220 + 2 * np.sin(2 * np.pi * 5 * np.arange(6 * RATE) / RATE))
     sung = in_room(sum(np.sin(k * phase / RATE) / k for k in range(1, 9)))

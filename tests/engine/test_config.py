@@ -31,6 +31,14 @@ def test_config_yaml_lists_every_setting_at_its_default_with_a_comment():
     assert all("#" in line for line in text.splitlines() if ": " in line)
 
 
+def test_the_file_of_format_version_1_still_opens_whole():
+    path = ROOT / "tests/engine/config-version-1.yaml"
+    stored = yaml.safe_load(path.read_text())
+    config = Config.load(path)
+    assert {key: dataclasses.asdict(config)[key] for key in stored} == stored
+    assert (config.depth, config.deep) == ("auto", False)
+
+
 def test_a_config_is_frozen_and_takes_numpy_numbers():
     config = Config(strength=np.float32(0.5), factorization={"iterations": np.int64(3)})
     assert (config.strength, config.factorization.iterations) == (0.5, 3)
@@ -55,6 +63,8 @@ def test_any_usual_encoding_and_line_ending(load, encoding, newline):
         (TEXT.replace("  ", "\t"), MEANT),
         ("strength: .5\npaper.lambda_s: 1E-3\n", MEANT),
         ("paper.p: 2\npaper:\n  taps: 4\n", Config(paper={"p": 2, "taps": 4})),
+        ("depth: 0\ndeep: on\n", Config(depth=0.0, deep=True)),
+        ("method: paper\ndepth: auto\n", Config(method="paper")),
         ("latency_ms: 020\ndenoise: yes\n", Config(latency_ms=20, denoise=True)),
         ("strength: &half 0.5\ngain_db: *half\n", Config(strength=0.5, gain_db=0.5)),
     ],
@@ -77,6 +87,10 @@ def test_other_ways_of_writing(load, text, meant):
         ("strength:", "strength must be a number from 0 to 1"),
         ("strength: 0,5", "strength must be a number from 0 to 1"),
         ("latency_ms: 15", "latency_ms must be a number from 16 to 1000"),
+        ("depth: gentle", "depth must be a number from 0 to 1 or auto, not 'gentle'"),
+        ("depth: true", "depth must be a number from 0 to 1 or auto"),
+        ("method: paper\ndepth: 1", "depth does not work with method paper"),
+        ("deep_attenuation_db: -1", "deep_attenuation_db must be a number from 0 to 100"),
         ("denoise: 1", "denoise must be true or false"),
         ("method: fast", "method must be adaptive or paper"),
         ("predictor: false", "Set one of: predictor.enabled"),
@@ -122,6 +136,9 @@ def test_flags_beat_set_which_beats_the_file(tmp_path):
         (["--strength", "nan"], "strength must be a number from 0 to 1"),
         (["--config", "missing.yaml"], "missing.yaml: cannot read it"),
         (["--offline"], "--method paper"),
+        (["--depth", "50%"], "depth must be a number from 0 to 1 or auto"),
+        (["--depth", "0.5", "--method", "paper"], "depth does not work with method paper"),
+        (["--deep", "--offline", "--method", "paper"], "deep does not work with --offline"),
     ],
 )
 def test_bad_settings_are_wrong_usage(arguments, words):

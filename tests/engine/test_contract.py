@@ -18,8 +18,10 @@ from livederev import Config, Dereverberator, dereverberate
 from support.signals import RATE, noise, reverberant
 
 DTYPES = [np.float32, np.float64, np.int16, np.int32]
-CONFIGS = [Config(), Config(latency_ms=16, denoise=True), Config(method="paper")]
-each_config = pytest.mark.parametrize("config", CONFIGS, ids=["default", "16ms-denoise", "paper"])
+CONFIGS = [Config(), Config(latency_ms=16, denoise=True), Config(depth=0.5), Config(method="paper")]
+each_config = pytest.mark.parametrize(
+    "config", CONFIGS, ids=["default", "16ms-denoise", "gentle", "paper"]
+)
 
 
 def as_dtype(audio, dtype):
@@ -179,7 +181,7 @@ kernels = stft.analyse, chain.process_frames, stft.synthesise, mix.blend, mix.to
 assert [len(kernel.signatures) for kernel in kernels] == [1] * 5
 for dtype in "f4", "f8", "i2", "i4":
     for frames in 0, 1, 128, 5000:
-        fx.strength = frames % 2
+        fx.strength = fx.depth = frames % 2
         fx.process(np.ones((frames, 4), dtype)[:, ::2])
 assert [len(kernel.signatures) for kernel in kernels] == [1] * 5
 assert "sounddevice" not in sys.modules
@@ -226,6 +228,7 @@ def test_a_steady_stream_neither_grows_nor_feeds_the_garbage_collector(config):
         (lambda: dereverberate(np.zeros((2, 900)), RATE), ValueError, "transpose"),
         (lambda: setattr(Dereverberator(RATE), "strength", 1.1), ValueError, "0 to 1"),
         (lambda: setattr(Dereverberator(RATE), "strength", np.nan), ValueError, "0 to 1"),
+        (lambda: setattr(Dereverberator(RATE), "depth", -0.1), ValueError, "0 to 1"),
         (lambda: setattr(Dereverberator(RATE), "bypass", "no"), TypeError, "True or False"),
     ],
 )

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from livederev.dsp import mix, stft
-from livederev.dsp.adaptive import background, bands, frame, gain, predictor
+from livederev.dsp.adaptive import background, bands, depth, frame, gain, predictor, presence
 from livederev.dsp.adaptive import factorization as nmf
 from livederev.dsp.adaptive.smoothing import moving_mean
 
@@ -119,6 +119,63 @@ def test_background(rng):
     assert verdicts >= {(False, False), (True, False), (True, True)}
 
 
+def test_a_held_sound_is_remembered_until_it_has_left_the_predictor(rng):
+    state, steady = background.create_held(8), rng.uniform(1, 2, 8)
+    voice = [steady * rng.uniform(0.8, 1.2, 8) for _ in range(60)]
+    silence = [np.full(8, stft.SILENT_POWER)] * 5
+    verdicts = [background.held_lately(state, x) for x in [*silence, *[steady] * 3, *voice]]
+    assert np.flatnonzero(verdicts).tolist() == list(range(6, 7 + background.HELD_HOPS))
+    assert background.HELD_HOPS > predictor.SLOTS
+
+
+@pytest.mark.parametrize(("rate", "fft_size", "bins"), [(11025, 360, 128), (16000, 512, 256)])
+def test_presence(rng, rate, fft_size, bins):
+    layout = bands.create(rate, fft_size)
+    state, past = presence.create(layout, bins), background.create(len(layout.area), np.inf)
+    judged = slice(presence.FIRST_BAND, len(state.weights))
+    evidence = recent = presence.FIRST_EVIDENCE
+    remembered, gates, alarms = presence.FIRST_MEMORY, [], []
+    a, b = np.empty((2, len(layout.area)))
+    for n in range(400):
+        power = rng.exponential(10 ** (2 * np.sin(n / 6)), fft_size // 2 + 1).astype("f4")
+        error = power * rng.uniform(0.8, 1.2, len(power)).astype("f4") * (0.5 if n < 200 else 1.5)
+        bands.pool(layout, power, a)
+        bands.pool(layout, error, b)
+        presence.weigh(state, past, a)
+        presence.judge(state, layout, a, error[:bins])
+
+        around = past.smoothed + presence.BESIDE_TREND * past.trend + presence.BESIDE_NOW * a
+        weights = (past.smoothed - presence.CLEAR_OF_FLOOR * past.floor) / around
+        weights = weights.clip(min=presence.LEAST_WEIGHT)[judged]
+        benefit = np.average((2 * (a - b) / (a + b))[judged], weights=weights)
+        weight = weights.sum() / judged.stop
+        remembered = min(remembered + weight, presence.MEMORY)
+        evidence += (benefit - evidence) * weight / remembered
+        recent += (benefit - recent) / presence.RECENT_HOPS
+        gates.append(np.interp(evidence, [presence.ABSENT, presence.PRESENT], [0, 1]))
+        alarms.append(max(presence.ALARM_SHARE * evidence - recent, 0))
+        found = [presence.gate(state), presence.alarm(state)]
+        assert_allclose(found, [gates[-1], alarms[-1]], atol=1e-5)
+        background.track(past, a)
+    assert (gates[199], gates[-1]) == (1, 0) and max(alarms) > 0.05
+
+
+@pytest.mark.parametrize("wanted", [0, 0.2, 0.5, 0.9, 1])
+def test_depth(rng, wanted):
+    state, smoothed = depth.create(16000, 128), 0
+    state.floor[:] = rng.random(65) / 2
+    reach = np.minimum(np.arange(65) * 125 / depth.FULL_REACH_HZ, 1)
+    for _ in range(10):
+        full, power = rng.uniform(0.15, 1, 65).astype("f4"), rng.exponential(size=65).astype("f4")
+        depth.soften(state, full, power, wanted)
+        smoothed = smoothed + depth.SMOOTHING * (power - smoothed)
+        steady = depth.BACKGROUND_OVER_FLOOR * state.floor / mean_around(smoothed, depth.RADIUS)
+        steady = steady.clip(max=1)
+        gentle = 1 - reach * (1 - (full**2 * (1 - steady) + steady) ** 0.25)
+        expected = [np.interp(wanted, [0, 0.5, 1], [1, *ends]) for ends in np.c_[gentle, full]]
+        assert_allclose(state.gain, expected, rtol=1e-5)
+
+
 def test_factorization(rng):
     count, frames, window = 6, 40, nmf.WINDOW
     state, noise = nmf.create(count, 1e-30), rng.random(count) / 50
@@ -205,25 +262,19 @@ def test_predictor(rng):
     used = np.arange(len(lags)) < np.repeat(predictor.TILE_TAPS, 64)[:, None]
     prior = np.diag(predictor.PRIOR).astype(complex)
     w, P = np.zeros((bins, len(lags)), complex), np.tile(prior, (bins, 1, 1))
-    evidence = gate = np.zeros(bins)
-    state, recent, shortfalls = predictor.create(bins), 0, []
+    state = predictor.create(bins)
     for n in range(frames):
         heard, rest, gains = loaded(Y[n]), loaded(Y[n]), rng.uniform(0.2, 1, bins).astype("f4")
-        predictor.subtract(state, rest)
-        predictor.update_taps(state, gains, predictor.weigh_evidence(state, heard))
+        gate, alarm, closed = rng.random(), 0.3 * (n > 90), n % 7 == 0
+        predictor.predict(state, heard)
+        predictor.subtract(state, rest, gate)
+        predictor.update_taps(state, gains, alarm, closed)
 
         x = past[n + lags[-1] - lags].T * used
         prediction = (w.conj() * x).sum(axis=1)
-        assert_allclose(rest.real + 1j * rest.imag, Y[n] - gate * prediction, atol=1e-3)
+        left = Y[n] - predictor.TRUST * gate * prediction
+        assert_allclose(rest.real + 1j * rest.imag, left, atol=1e-3)
         error = Y[n] - prediction
-        a, b = mean_around(abs(Y[n]) ** 2, 1), mean_around(abs(error) ** 2, 1)
-        span = min(n + 1 + predictor.FIRST_EVIDENCE_HOPS, predictor.EVIDENCE_HOPS)
-        benefit = 2 * (a - b) / (a + b)
-        evidence = evidence + (benefit - evidence) / span
-        recent += (benefit.mean() - recent) / predictor.RECENT_HOPS
-        shortfalls.append(max(predictor.ALARM_SHARE * evidence.mean() - recent, 0))
-        pooled = mean_around(evidence, predictor.EVIDENCE_RADIUS)
-        gate = np.interp(pooled, [predictor.CLOSED, predictor.OPEN], [0, 1])
 
         u = np.einsum("kij,kj->ki", P, x)
         d = mean_around(gains * abs(error) ** 2, 1) + abs(x) ** 2 @ predictor.FLOOR_WEIGHTS
@@ -233,6 +284,6 @@ def test_predictor(rng):
         u *= learns[:, None]
         w += u * (error.conj() / d)[:, None]
         P -= u[:, :, None] * u.conj()[:, None, :] / d[:, None, None]
-        drift = (predictor.DRIFT + predictor.ALARM_DRIFT * shortfalls[-1]) * period * learns
-        P += drift[:, None, None] * (prior - P)
-    assert gate.max() > 0 and max(shortfalls) > 0.05
+        drift = predictor.DRIFT + predictor.ALARM_DRIFT * alarm + predictor.CLOSED_DRIFT * closed
+        P += (drift * period * learns)[:, None, None] * (prior - P)
+    assert np.mean(abs(error) ** 2) < 0.7 * np.mean(abs(Y[-1]) ** 2)

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy.signal import resample_poly
+from pesq import pesq
+from scipy.signal import lfilter, resample_poly
 
 from livederev import Config, Dereverberator, dereverberate, score
-from support.signals import RATE, decibels, estoi, in_room, noise, speech
+from support.signals import RATE, decibels, estoi, in_room, noise, speech, tone
 
 ALONE = {"predictor": {"enabled": False}}
 
@@ -54,6 +55,49 @@ def test_a_dry_voice_is_left_nearly_as_it_is(voice):
     out = dereverberate(dry, RATE)
     assert estoi(dry, out) > 0.98
     assert abs(decibels(out) - decibels(dry)) < 0.5
+
+
+def clatter(frames):
+    """Dishes: a few pitches at a time, struck and left to ring."""
+    rng, sound = np.random.default_rng(3), np.zeros(frames + RATE)
+    fade = np.exp(-np.arange(RATE // 2) / (0.05 * RATE))
+    for start in rng.integers(0, frames, 3 * frames // RATE):
+        sound[start : start + len(fade)] += fade * sum(
+            tone(f, 0.5) for f in rng.uniform(1e3, 6e3, 5)
+        )
+    return sound[:frames]
+
+
+NOISES = {"hiss": noise, "fan": lambda n: lfilter([1], [1, -0.9], noise(n)), "clatter": clatter}
+
+
+@pytest.mark.parametrize("voice", ["rms", "slt"])
+@pytest.mark.parametrize("kind", NOISES)
+def test_noise_does_not_pass_for_a_room_nor_hide_one(voice, kind):
+    dry = speech(voice)
+    sound = NOISES[kind](len(dry))
+    gains = []
+    for heard in (dry, in_room(dry)):
+        noisy = heard + sound * heard.std() / sound.std() / 10 ** (15 / 20)
+        gains.append(estoi(dry, dereverberate(noisy, RATE)) - estoi(dry, noisy))
+    print(gains)
+    assert gains[0] > -0.007 and gains[1] > 0.05
+
+
+@pytest.mark.parametrize(("near", "far"), [("rms", "slt"), ("slt", "awb")])
+def test_a_dry_and_an_echoey_talker_in_turns_each_get_what_they_need(near, far):
+    turn = 4 * RATE
+    dry, source = (np.resize(speech(voice), 3 * turn) for voice in (near, far))
+    dry, wet = dry * 0.05 / dry.std(), in_room(source)
+    track = np.stack([wet.reshape(3, turn), dry.reshape(3, turn)], axis=1)
+    out = dereverberate(track.ravel(), RATE).reshape(track.shape)
+    quality = pesq(RATE, dry, out[:, 1].ravel(), "wb")
+    alone, in_turns = (
+        estoi(source, x.ravel()) - estoi(source, wet) for x in (dereverberate(wet, RATE), out[:, 0])
+    )
+    print(quality, alone, in_turns)
+    assert quality > 3.9
+    assert in_turns > 0.65 * alone
 
 
 def test_denoise_turns_steady_noise_down():

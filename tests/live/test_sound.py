@@ -1,6 +1,7 @@
 """What arrives at the speaker and at the virtual microphone, and how soon."""
 
 import http.server
+import re
 import signal
 import threading
 import time
@@ -10,7 +11,7 @@ import pytest
 import soundfile
 from scipy.signal import resample_poly
 
-from livederev import dereverberate
+from livederev import Config, dereverberate
 from support import signals
 from support.browser import chromium_page
 from support.listening import Player, Tap, lag
@@ -23,14 +24,15 @@ from support.stalls import Stalls
 pytestmark = pytest.mark.realtime
 
 OUTPUTS = {"live": "speaker.monitor", "virtual-mic": "livederev"}
+DEPTHS = {"live": 1, "virtual-mic": 0.5}
 
 
 def at_16k(audio):
     return resample_poly(audio, signals.RATE, RATE)
 
 
-def file_path_output():
-    return at_16k(dereverberate(reverberant(rate=RATE), RATE))
+def file_path_output(command):
+    return at_16k(dereverberate(reverberant(rate=RATE), RATE, Config(depth=DEPTHS[command])))
 
 
 def follow(expected, recording):
@@ -56,7 +58,7 @@ def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command):
         delays = [1000 * lag(mic.between(*span), out.between(*span)) / RATE for span in spans]
     print(f"delay {np.median(delays):.1f} ms")
     assert 32 < np.median(delays) < 70
-    expected = file_path_output()
+    expected = file_path_output(command)
     from_file, live = (
         estoi(speech(), expected),
         estoi(speech(), follow(expected, at_16k(recording))),
@@ -64,6 +66,23 @@ def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command):
     print(f"ESTOI {from_file:.3f} from a file, {live:.3f} live")
     assert from_file > estoi(speech(), reverberant()) + 0.1
     assert live == pytest.approx(from_file, abs=0.02)
+
+
+@pytest.mark.parametrize("command", OUTPUTS)
+def test_deep_takes_the_noise_away_as_well(server, command):
+    wet = reverberant(5, RATE)
+    noisy = np.pad(wet, (0, 2 * RATE)) + noise(7 * RATE) / 10
+    with Running(server, command, "--deep") as run, Tap(server, OUTPUTS[command]) as out:
+        start = time.monotonic()
+        with Player(server, "room", noisy):
+            recording = out.between(start, start + 6.8)
+        run.stop()
+    expected = at_16k(dereverberate(noisy, RATE, Config(deep=True)))[: 5 * signals.RATE]
+    dry = speech()[: len(expected)]
+    heard = estoi(dry, follow(expected, at_16k(recording)))
+    assert heard > estoi(dry, at_16k(noisy)[: len(dry)]) + 0.08
+    assert decibels(recording[-RATE // 2 :]) < decibels(noisy[-RATE:]) - 20
+    assert int(re.search(r"ran .* delay about (\d+) ms", run.log)[1]) > 72
 
 
 def test_a_minute_of_tone_arrives_without_a_gap(server):
@@ -129,7 +148,7 @@ def test_chromium_lists_the_microphone_and_records_cleaned_speech(server):
             with Player(server, "room", np.pad(wet, RATE)):
                 samples, rate = page.evaluate("async () => [await window.recording, window.rate]")
     recording = resample_poly(np.array(samples.split(), float) / 2**15, signals.RATE, rate)
-    heard = follow(file_path_output(), recording)
+    heard = follow(file_path_output("virtual-mic"), recording)
     assert estoi(speech(), heard) > estoi(speech(), reverberant()) + 0.08
 
 

@@ -27,12 +27,15 @@ def test_the_panel_takes_keys_and_closing_the_terminal_leaves_no_device(server):
     tmux("new-session", "-d", "-x", "80", "-y", "24", shlex.join([*LIVEDEREV, "virtual-mic"]))
     try:
         shows(r"strength +100%")
+        shows(r"depth +50%")
+        shows(r"\[ \] depth")
         with Player(server, "room", reverberant(rate=RATE)):
             shows(r"input +-[23]\d dB +█")
             shows(r"removed +[1-9]\.\d dB")
             shows(r"delay about \d\d ms, load \d+%, dropouts \d")
-        tmux("send-keys", "-", "Down", "b")
+        tmux("send-keys", "-", "Down", "]", "]", ",", "b")
         shows(r"strength +80%")
+        shows(r"depth +60%")
         shows("BYPASS")
         assert "livederev" in server.names("sources")
     finally:

@@ -19,9 +19,7 @@ _ONE = np.float32(1)
 BACKGROUND_OVER_FLOOR = np.float32(3)  # above the noise's mean, to take in its peaks as well
 SMOOTHING = np.float32(0.25)  # per hop: 30 ms
 RADIUS = 3  # bins
-# The gentle gain takes at most this share of an amplitude, and below FULL_REACH_HZ less and less.
-REACH = 0.9
-FULL_REACH_HZ = 2000
+FULL_REACH_HZ = 1000  # below this the gentle gain fades to none
 
 
 class Depth(NamedTuple):
@@ -35,7 +33,7 @@ class Depth(NamedTuple):
 
 def create(rate: int, fft_size: int) -> Depth:
     hertz = np.fft.rfftfreq(fft_size, 1 / rate).astype(np.float32)
-    reach = np.float32(REACH) * np.minimum(hertz / FULL_REACH_HZ, 1)
+    reach = np.minimum(hertz / FULL_REACH_HZ, 1)
     return Depth(np.zeros_like(reach), reach, np.zeros_like(reach), np.ones_like(reach))
 
 
@@ -44,7 +42,7 @@ def soften(state: Depth, full: Singles, power: Singles, depth: float) -> None:
     """Set `gain` from the `full` gain and this frame's power P, both (bins,):
 
         steady = min(BACKGROUND_OVER_FLOOR * floor / <P>, 1)
-        gentle = 1 - reach * (1 - sqrt(full^2 (1 - steady) + steady))
+        gentle = 1 - reach * (1 - (full^2 (1 - steady) + steady)^(1/4))
         gain   = 1 at depth 0, gentle at GENTLE, and full at 1
 
     <.> is the mean over time, by SMOOTHING, and over RADIUS bins on each side.
@@ -58,5 +56,5 @@ def soften(state: Depth, full: Singles, power: Singles, depth: float) -> None:
     for k in range(len(gain)):
         steady = min(BACKGROUND_OVER_FLOOR * state.floor[k] / gain[k], _ONE)
         spared = np.sqrt(full[k] * full[k] * (_ONE - steady) + steady)
-        gentle = _ONE - state.reach[k] * (_ONE - spared)
+        gentle = _ONE - state.reach[k] * (_ONE - np.sqrt(spared))
         gain[k] = of_none + of_full * full[k] + (_ONE - of_none - of_full) * gentle

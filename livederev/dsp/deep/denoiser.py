@@ -14,7 +14,9 @@ _DRY, _WET, _GAIN = 0, 1, 2
 
 
 class Denoiser:
-    def __init__(self, rate: int, attenuation_db: float) -> None:
+    def __init__(self, rate: int, attenuation_db: float, lead_in: int) -> None:
+        """`lead_in` is the delay before us. The model starts after it, as it would on a file."""
+        self._lead_in = lead_in
         self._model = model.Model()
         # Whole samples, so that the delay is too. At an odd rate the model then hears the voice
         # up to 0.6% off its pitch, which is undone on the way back.
@@ -31,7 +33,9 @@ class Denoiser:
 
     def process(self, dry: Doubles, wet: Doubles) -> None:
         """Denoise `wet`, and delay `dry` by as much. Both are (frames,), changed in place."""
-        filling, done = self._recent[:, -self._block :], 0
+        filling, done = self._recent[:, -self._block :], min(self._lead_in, len(wet))
+        wet[:done] = 0
+        self._lead_in -= done
         while done < len(wet):
             count = min(len(wet) - done, self._block - self._filled)
             theirs, ours = slice(done, done + count), slice(self._filled, self._filled + count)
