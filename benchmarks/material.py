@@ -50,6 +50,13 @@ def deepfilternet() -> Stream:
     return DeepFilterNetRealtime(log_level="error").process_chunk
 
 
+def through_deepfilternet(audio: Audio) -> Audio:
+    """A whole clip at 48 kHz, without the delay."""
+    stream, padded = deepfilternet(), np.pad(audio, (0, 9600)).astype(np.float32)
+    blocks = [stream(padded[i : i + 480]) for i in range(0, len(padded), 480)]
+    return np.concatenate(blocks)[: len(audio)]
+
+
 def online_wpe(rate: int) -> Stream:
     """nara_wpe's online filter in an STFT of 32 ms and 8 ms. Its output is 24 ms late."""
     from nara_wpe.wpe import OnlineWPE

@@ -3,11 +3,12 @@
 import argparse
 import csv
 import functools
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from pathlib import Path
 
 import material
 import numpy as np
+import ratings
 from material import RATE, Audio
 from pesq import pesq
 from pystoi import stoi
@@ -23,9 +24,7 @@ def ours(wet: Audio, rate: int = RATE, **settings: object) -> Audio:
 
 
 def deepfilternet(wet: Audio) -> Audio:
-    stream, audio = material.deepfilternet(), np.pad(resample_poly(wet, 3, 1), (0, 9600))
-    blocks = [stream(audio[i : i + 480].astype(np.float32)) for i in range(0, len(audio), 480)]
-    return resample_poly(np.concatenate(blocks), 1, 3)
+    return resample_poly(material.through_deepfilternet(resample_poly(wet, 3, 1)), 1, 3)
 
 
 ALONE = {"predictor": {"enabled": False}}
@@ -33,6 +32,8 @@ SYSTEMS = {
     "default": ours,
     "default at 48 kHz": functools.partial(ours, rate=48_000),
     "`--latency 16`": functools.partial(ours, latency_ms=16),
+    "`--depth 0.5`": functools.partial(ours, depth=0.5),
+    "`--deep` at 48 kHz": functools.partial(ours, rate=48_000, deep=True),
     "`--denoise`": functools.partial(ours, denoise=True),
     "factorization alone": functools.partial(ours, **ALONE),
     "the same, H frozen": functools.partial(ours, **ALONE, factorization={"adapt": False}),
@@ -54,7 +55,11 @@ SHOWN = {
     "noisy": ["fwSegSNR", "CD", "PESQ", "ESTOI"],
     "moving": ["PESQ", "ESTOI"],
     "dry": ["PESQ"],
+    "near": ["fwSegSNR", "PESQ", "ESTOI"],
+    "loud": ["fwSegSNR", "PESQ", "ESTOI"],
 }
+TABLES = (["simulated", "measured"], ["noisy", "moving", "dry"], ["near", "loud"])
+TURN = 4 * RATE
 
 
 def microphone(corpus: Path, case: dict[str, str], dry: Audio) -> Audio:
@@ -84,14 +89,32 @@ def run(corpus: Path, case: dict[str, str]) -> Audio:
     return after if case["group"] == "dry" else after - scores(wet)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpus", type=Path)
-    corpus = parser.parse_args().corpus
-    cases = list(csv.DictReader((corpus / "cases.csv").read_text().splitlines()))
-    with ProcessPoolExecutor() as pool:
-        results = list(pool.map(functools.partial(run, corpus), cases))
-    for groups in (["simulated", "measured"], ["noisy", "moving", "dry"]):
+def in_turns(corpus: Path, near: dict[str, str], far: dict[str, str]) -> list[float]:
+    """The dry talker's PESQ and the echoey one's ESTOI gain: in turns, and each alone."""
+    dry, source = (np.resize(material.read(corpus / c["speech"]), 3 * TURN) for c in (near, far))
+    close, wet = microphone(corpus, near, dry), microphone(corpus, far, source)
+    track = np.stack([wet.reshape(-1, TURN), close.reshape(-1, TURN)], axis=1)
+    out = ours(track.ravel()).reshape(track.shape)
+    quality = [MEASURES["PESQ"](dry, x.ravel()) for x in (out[:, 1], ours(close))]
+    before, *after = (MEASURES["ESTOI"](source, x.ravel()) for x in (wet, out[:, 0], ours(wet)))
+    return [*quality, *(score - before for score in after)]
+
+
+def print_turns(corpus: Path, cases: list[dict[str, str]], pool: Executor) -> None:
+    near, far = ([case for case in cases if case["group"] == g] for g in ("dry", "measured"))
+    means = np.mean(list(pool.map(functools.partial(in_turns, corpus), near * 2, far)), axis=0)
+    material.print_table(
+        ["default", "in turns of 4 s", "alone"],
+        [
+            ["the dry talker's PESQ", *(f"{x:.2f}" for x in means[:2])],
+            ["the echoey talker's ESTOI", *(f"{x:+.3f}" for x in means[2:])],
+        ],
+    )
+
+
+def print_scores(corpus: Path, cases: list[dict[str, str]], pool: Executor) -> None:
+    results = list(pool.map(functools.partial(run, corpus), cases))
+    for groups in TABLES:
         heading, columns = [""], []
         for group in groups:
             rows = [r for r, case in zip(results, cases, strict=True) if case["group"] == group]
@@ -100,6 +123,21 @@ def main() -> None:
                 heading.append(f"{group} {name}")
                 columns.append([format(value, form) for value in values])
         material.print_table(heading, zip(SYSTEMS, *columns, strict=True))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpus", type=Path)
+    parser.add_argument("--no-ratings", action="store_true", help="they need PyTorch")
+    arguments = parser.parse_args()
+    corpus = arguments.corpus
+    listed = csv.DictReader((corpus / "cases.csv").read_text().splitlines())
+    cases = [case for case in listed if case["group"] in SHOWN]
+    with ProcessPoolExecutor() as pool:
+        print_scores(corpus, cases, pool)
+        print_turns(corpus, cases, pool)
+        if not arguments.no_ratings:
+            ratings.print_ratings(corpus, pool)
 
 
 if __name__ == "__main__":

@@ -22,6 +22,8 @@ TURN = 100  # blocks. The systems take turns, so that a change in the machine's 
 CONFIGS = {
     "livederev": Config(),
     "livederev, 16 ms": Config(latency_ms=16),
+    "livederev, depth 0.5": Config(depth=0.5),
+    "livederev, deep": Config(deep=True),
     "livederev, factorization alone": Config(predictor={"enabled": False}),
     "livederev, method paper": Config(method="paper"),
 }

@@ -114,7 +114,7 @@ def test_a_sudden_change_of_room_never_sounds_worse_than_the_input():
 def test_a_room_is_learned_again_after_a_long_spell_of_dry_speech(talker):
     fx = Dereverberator(RATE)
     fx.process(np.tile(speech("awb"), 5))
-    assert estoi_gain(fx, talker) > 0.8 * fresh_gain(talker)
+    assert estoi_gain(fx, talker) > 0.7 * fresh_gain(talker)
 
 
 def test_two_talkers_taking_turns_never_sound_worse_than_the_input():

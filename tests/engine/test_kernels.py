@@ -128,21 +128,21 @@ def test_a_held_sound_is_remembered_until_it_has_left_the_predictor(rng):
     assert background.HELD_HOPS > predictor.SLOTS
 
 
-@pytest.mark.parametrize(("rate", "fft_size", "bins"), [(11025, 360, 128), (16000, 512, 256)])
-def test_presence(rng, rate, fft_size, bins):
+@pytest.mark.parametrize(("rate", "fft_size"), [(8000, 256), (44100, 1440)])
+def test_presence(rng, rate, fft_size):
     layout = bands.create(rate, fft_size)
-    state, past = presence.create(layout, bins), background.create(len(layout.area), np.inf)
-    judged = slice(presence.FIRST_BAND, len(state.weights))
+    state, past = presence.create(), background.create(len(layout.area), np.inf)
+    judged = slice(presence.FIRST_BAND, presence.END_BAND)
     evidence = recent = presence.FIRST_EVIDENCE
     remembered, gates, alarms = presence.FIRST_MEMORY, [], []
     a, b = np.empty((2, len(layout.area)))
     for n in range(400):
         power = rng.exponential(10 ** (2 * np.sin(n / 6)), fft_size // 2 + 1).astype("f4")
-        error = power * rng.uniform(0.8, 1.2, len(power)).astype("f4") * (0.5 if n < 200 else 1.5)
+        error = power * rng.uniform(0.8, 1.2, len(power)).astype("f4") * (0.5 if n < 200 else 2.5)
         bands.pool(layout, power, a)
         bands.pool(layout, error, b)
         presence.weigh(state, past, a)
-        presence.judge(state, layout, a, error[:bins])
+        presence.judge(state, layout, a, error[:128])
 
         around = past.smoothed + presence.BESIDE_TREND * past.trend + presence.BESIDE_NOW * a
         weights = (past.smoothed - presence.CLEAR_OF_FLOOR * past.floor) / around
@@ -151,6 +151,7 @@ def test_presence(rng, rate, fft_size, bins):
         weight = weights.sum() / judged.stop
         remembered = min(remembered + weight, presence.MEMORY)
         evidence += (benefit - evidence) * weight / remembered
+        evidence = max(evidence, presence.LEAST_EVIDENCE)
         recent += (benefit - recent) / presence.RECENT_HOPS
         gates.append(np.interp(evidence, [presence.ABSENT, presence.PRESENT], [0, 1]))
         alarms.append(max(presence.ALARM_SHARE * evidence - recent, 0))
@@ -286,4 +287,5 @@ def test_predictor(rng):
         P -= u[:, :, None] * u.conj()[:, None, :] / d[:, None, None]
         drift = predictor.DRIFT + predictor.ALARM_DRIFT * alarm + predictor.CLOSED_DRIFT * closed
         P += (drift * period * learns)[:, None, None] * (prior - P)
-    assert np.mean(abs(error) ** 2) < 0.7 * np.mean(abs(Y[-1]) ** 2)
+        if n == 89:  # the echo was found, so the comparison is not one of zeros
+            assert np.mean(abs(error) ** 2) < 0.7 * np.mean(abs(Y[n]) ** 2)

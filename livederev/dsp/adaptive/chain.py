@@ -62,7 +62,6 @@ class AdaptiveMethod:
     def __init__(self, rate: int, framing: Framing, settings: Settings, controls: Controls) -> None:
         layout = bands.create(rate, framing.fft_size)
         count = len(layout.area)
-        taps = predictor.create(framing.bins if settings.predict else 0)
         self.settings, self.controls = settings, controls
         self.state = State(
             heard=frame.create(framing.bins),
@@ -73,8 +72,8 @@ class AdaptiveMethod:
             heard_background=background.create(count, assumed_floor=math.inf),
             rest_background=background.create(count, math.inf if settings.denoise else 0.0),
             held=background.create_held(count),
-            predictor=taps,
-            presence=presence.create(layout, len(taps.error_power)),
+            predictor=predictor.create(framing.bins if settings.predict else 0),
+            presence=presence.create(),
             factorization=factorization.create(count, SILENT_POWER),
             gain=gain.create(framing.bins, SILENT_POWER),
             depth=depth.create(rate, framing.fft_size),

@@ -13,21 +13,23 @@ from livederev.dsp.adaptive.background import Background
 from livederev.dsp.adaptive.bands import Bands, pool
 from livederev.dsp.jit import Doubles, Singles, kernel
 
-# From 150 Hz to 4 kHz: rumble rules below, and clatter outweighs the voice above.
-FIRST_BAND, END_BAND = 2, 24
+# From 150 Hz to 2 kHz, which the predictor covers at every rate. Rumble rules below, and clatter
+# outweighs the voice above.
+FIRST_BAND, END_BAND = 2, 16
 
 # What makes a band's evidence count: its last 50 ms stood clear of the background, were loud
 # beside the syllable around them, and are now falling away.
 CLEAR_OF_FLOOR = 7.0
 BESIDE_TREND = 2.0
-BESIDE_NOW = 6.0
+BESIDE_NOW = 17.0  # with much less, a voice that holds its pitch passes for a room
 LEAST_WEIGHT = 0.005  # so that there is a verdict even where all is noise
 
 # The memory is counted in weight, not in time, so a noisy pause leaves the verdict as it was.
-MEMORY = 6.0  # about half a second of speech
+MEMORY = 4.5  # under a second of speech
 FIRST_MEMORY = 1.5  # the first word decides
 # Rooms give about 0.5, a dry voice in noise under 0.15, and one in silence under 0.
-ABSENT, PRESENT = 0.12, 0.26
+ABSENT, PRESENT = 0.11, 0.26
+LEAST_EVIDENCE = -0.2  # being surer than this of no room would only delay finding the next
 FIRST_EVIDENCE = 0.3  # a room is assumed, so that the first word is cleaned too
 
 # When the prediction is suddenly far worse than it was, the room has changed.
@@ -38,16 +40,14 @@ EVIDENCE, RECENT, REMEMBERED = 0, 1, 2
 
 
 class Presence(NamedTuple):
-    weights: Doubles  # (judged bands,) of this frame
-    error: Doubles  # (judged bands + 1,) scratch
+    weights: Doubles  # (END_BAND,) of this frame
+    error: Doubles  # (END_BAND + 1,) scratch; `pool` leaves its last band incomplete
     means: Doubles  # (3,) by EVIDENCE, RECENT and REMEMBERED
 
 
-def create(layout: Bands, predicted_bins: int) -> Presence:
-    """Judges only the bands that lie wholly within the predictor's bins."""
-    count = min(int(np.sum(layout.edges[1:] <= predicted_bins)), END_BAND)
+def create() -> Presence:
     means = np.array([FIRST_EVIDENCE, FIRST_EVIDENCE, FIRST_MEMORY])
-    return Presence(np.zeros(count), np.zeros(count + 1), means)
+    return Presence(np.zeros(END_BAND), np.zeros(END_BAND + 1), means)
 
 
 @kernel
@@ -56,7 +56,7 @@ def weigh(state: Presence, past: Background, power: Doubles) -> None:
 
     weight = (smoothed - CLEAR_OF_FLOOR floor) / (smoothed + BESIDE_TREND trend + BESIDE_NOW power)
     """
-    for b in range(FIRST_BAND, len(state.weights)):
+    for b in range(FIRST_BAND, END_BAND):
         clear = past.smoothed[b] - CLEAR_OF_FLOOR * past.floor[b]
         around = past.smoothed[b] + BESIDE_TREND * past.trend[b] + BESIDE_NOW * power[b]
         state.weights[b] = max(clear / around, LEAST_WEIGHT)
@@ -68,7 +68,7 @@ def judge(state: Presence, layout: Bands, power: Doubles, error_power: Singles) 
 
         benefit    = 2 (a - b) / (a + b),  averaged by weight;  w is the mean weight
         remembered = min(remembered + w, MEMORY)
-        evidence  += (benefit - evidence) w / remembered
+        evidence  += (benefit - evidence) w / remembered,  down to LEAST_EVIDENCE
         recent    += (benefit - recent) / RECENT_HOPS
 
     The benefit is ln(a / b) near 0, without a logarithm and without outliers.
@@ -77,12 +77,13 @@ def judge(state: Presence, layout: Bands, power: Doubles, error_power: Singles) 
     weights, error, means = state
     pool(layout, error_power, error)
     benefit = total = 0.0
-    for b in range(FIRST_BAND, len(weights)):
+    for b in range(FIRST_BAND, END_BAND):
         benefit += weights[b] * 2 * (power[b] - error[b]) / (power[b] + error[b])
         total += weights[b]
-    benefit, weight = benefit / total, total / len(weights)
+    benefit, weight = benefit / total, total / END_BAND
     means[REMEMBERED] = min(means[REMEMBERED] + weight, MEMORY)
     means[EVIDENCE] += (benefit - means[EVIDENCE]) * weight / means[REMEMBERED]
+    means[EVIDENCE] = max(means[EVIDENCE], LEAST_EVIDENCE)
     means[RECENT] += (benefit - means[RECENT]) / RECENT_HOPS
 
 

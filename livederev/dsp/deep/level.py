@@ -14,14 +14,15 @@ from livederev.dsp.jit import Doubles
 # USUAL. Within LOW and HIGH the gain holds still, as each change unsettles the model for a moment.
 LOW, USUAL, HIGH = 10**-3.0, 10**-1.9, 10**-0.8
 CEILING = 1.0  # no block may pass this
-STEP = 10 ** (0.6 / 20)
+STEP = 10 ** (1 / 20)
 MAX_GAIN = 300.0
-PATIENCE = 30  # blocks of sound before the gain first moves: a breath is not a quiet talker
+PATIENCE = 35  # blocks of sound before the gain first moves: a breath is not a quiet talker
 # The peak rises 0.5 dB and falls 0.02 dB at a time, so that a bang hardly moves it.
 PEAK_RISE, PEAK_DECAY = 1.12, 0.995
-# Only what stands 15 dB above the background moves the gain, so a pause does not.
-ABOVE_FLOOR = 30.0
-FLOOR_RISE = 1.01  # 4 dB a second
+# Only sound that has just risen moves the gain, so a pause does not, however noisy.
+SMOOTHING = 0.25  # 40 ms
+ABOVE_FLOOR = 2.0
+FLOOR_RISE = 1.04  # 17 dB a second
 SILENT_POWER = 1e-14
 
 
@@ -29,13 +30,15 @@ class Leveller:
     def __init__(self, block: int) -> None:
         self._ramp = np.arange(1, block + 1) / block
         self._gain = self._target = 1.0
-        self._peak, self._floor, self._sounding = 0.0, math.inf, 0
+        self._smoothed, self._floor = 0.0, math.inf
+        self._peak, self._sounding = 0.0, 0
 
     def follow(self, block: Doubles, gains: Doubles) -> None:
         """Fill `gains` with an amplitude for each sample of `block`; both are (block,)."""
         power = float(np.square(block).mean()) + SILENT_POWER
-        self._floor = min(self._floor * FLOOR_RISE, power)
-        if power > ABOVE_FLOOR * self._floor:
+        self._smoothed += SMOOTHING * (power - self._smoothed)
+        self._floor = min(self._floor * FLOOR_RISE, max(self._smoothed, power))
+        if min(self._smoothed, power) > ABOVE_FLOOR * self._floor:
             self._hear(power)
         gain = min(max(self._target, self._gain / STEP), self._gain * STEP)
         gain = min(gain, math.sqrt(CEILING / power))
@@ -48,7 +51,9 @@ class Leveller:
             self._peak = min(max(self._peak, power), USUAL)
             return
         self._peak = min(max(power, self._peak * PEAK_DECAY), self._peak * PEAK_RISE)
-        if not LOW < self._peak * self._target**2 < HIGH:
+        if USUAL / 2 < self._peak < 2 * USUAL:
+            self._target = 1.0  # it was only a quiet start
+        elif not LOW < self._peak * self._target**2 < HIGH:
             # Too quiet harms more than too loud, so under 1 it goes only as far as it must.
-            least = min(math.sqrt(HIGH / 2 / self._peak), 1.0)
+            least = min(math.sqrt(HIGH / 4 / self._peak), 1.0)
             self._target = min(max(math.sqrt(USUAL / self._peak), least), MAX_GAIN)
