@@ -45,7 +45,8 @@ def test_it_is_the_gentle_chain_and_then_the_model():
     blocks = dereverberate(audio, 48000, Config(depth=0.5)).reshape(-1, model.BLOCK)
     in_turn = np.concatenate([network.process(x).copy() for x in blocks][model.HELD_BLOCKS :])
     at_once = dereverberate(audio, 48000, Config(deep=True, deep_attenuation_db=100))
-    assert_allclose(at_once[: len(in_turn)], in_turn, atol=1e-5)
+    # Not at the start, where sound may yet prove to be a quiet voice.
+    assert_allclose(at_once[24000 : len(in_turn)], in_turn[24000:], atol=1e-5)
 
 
 @pytest.mark.parametrize("decibels_off", [-40, -20, 20, 90])
@@ -57,12 +58,19 @@ def test_a_voice_at_an_unusual_level_is_cleaned_too(decibels_off):
     assert estoi(dry[later], found[later]) > estoi(dry[later], usual[later]) - 0.03
 
 
+def test_the_first_word_of_a_quiet_voice_is_not_lost():
+    dry = speech(VOICE)[: 2 * RATE] / 200
+    out, first = dereverberate(dry, RATE, DEEP), np.argmax(dry > dry.max() / 5)
+    word = slice(first, first + RATE // 3)
+    assert decibels(out[word]) > decibels(dry[word]) - 3
+
+
 def test_neither_a_long_pause_nor_a_bang_moves_the_level():
     leveller, gains, talk = level.Leveller(160), np.zeros(160), reverberant(4)
     reached = []
     for sound in (talk, noise(60 * RATE) / 300, talk, np.r_[8 * noise(RATE // 10), talk[:RATE]]):
         for block in sound.reshape(-1, 160):
-            leveller.follow(block, gains)
+            leveller.follow(block, gains, np.zeros(160))
         reached.append(gains[-1])
     assert 0.5 < reached[0] < 2 and reached == reached[:1] * 4
 

@@ -10,7 +10,7 @@ from livederev.dsp.deep.level import Leveller
 from livederev.dsp.jit import Doubles
 from livederev.dsp.mix import amplitude
 
-_DRY, _WET, _GAIN = 0, 1, 2
+_DRY, _WET, _GAIN, _TRUST = 0, 1, 2, 3
 
 
 class Denoiser:
@@ -24,9 +24,9 @@ class Denoiser:
         self._there, self._back, resampling_delay = resampling.both_ways(block)
         self.latency = (1 + model.HELD_BLOCKS) * block + resampling_delay
         self._leveller = Leveller(block)
-        self._kept = amplitude(-attenuation_db)
-        # By _DRY, _WET and _GAIN, oldest first. The last block is the one being filled.
-        self._recent = np.zeros((3, self.latency))
+        self._share = 1 - amplitude(-attenuation_db)
+        # By _DRY, _WET, _GAIN and _TRUST, oldest first. The last block is the one being filled.
+        self._recent = np.zeros((4, self.latency))
         self._recent[_GAIN] = 1
         self._finished = np.zeros((2, block))  # by _DRY and _WET: the block being given out
         self._filled = 0
@@ -48,13 +48,13 @@ class Denoiser:
                 self._finish_block()
 
     def _finish_block(self) -> None:
-        """wet = kept * wet + (1 - kept) * model(gain * wet) / gain"""
+        """wet += share * trust * (model(gain * wet) / gain - wet)"""
         recent, block = self._recent, self._block
         newest, oldest = recent[:, -block:], recent[:, :block]
-        self._leveller.follow(newest[_WET], newest[_GAIN])
+        self._leveller.follow(newest[_WET], newest[_GAIN], newest[_TRUST])
         levelled = (newest[_GAIN] * newest[_WET]).astype(np.float32)
         denoised = self._back.process(self._model.process(self._there.process(levelled)))
         self._finished[_DRY] = oldest[_DRY]
-        self._finished[_WET] = self._kept * oldest[_WET]
-        self._finished[_WET] += (1 - self._kept) * (denoised / oldest[_GAIN])
+        change = denoised / oldest[_GAIN] - oldest[_WET]
+        self._finished[_WET] = oldest[_WET] + self._share * oldest[_TRUST] * change
         recent[:, :-block] = recent[:, block:]

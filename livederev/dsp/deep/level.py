@@ -10,16 +10,19 @@ import numpy as np
 
 from livederev.dsp.jit import Doubles
 
-# Powers of blocks of 10 ms, and rates per block. The loudest blocks of speech at -26 dBFS lie near
-# USUAL. Within LOW and HIGH the gain holds still, as each change unsettles the model for a moment.
+# Powers are those of blocks of 10 ms, and rates are per block.
+# The peak of speech at -26 dBFS lies near USUAL. Within LOW and HIGH the gain holds still, as each
+# change unsettles the model for a moment.
 LOW, USUAL, HIGH = 10**-3.0, 10**-1.9, 10**-0.8
+UNHEARD = 10**-3.6  # under this peak the model cannot be trusted to keep a voice
 CEILING = 1.0  # no block may pass this
 STEP = 10 ** (1 / 20)
 MAX_GAIN = 300.0
 PATIENCE = 35  # blocks of sound before the gain first moves: a breath is not a quiet talker
 # The peak rises 0.5 dB and falls 0.02 dB at a time, so that a bang hardly moves it.
 PEAK_RISE, PEAK_DECAY = 1.12, 0.995
-# Only sound that has just risen moves the gain, so a pause does not, however noisy.
+
+# Only what has just risen counts as sound, so a pause moves nothing, however noisy.
 SMOOTHING = 0.25  # 40 ms
 ABOVE_FLOOR = 2.0
 FLOOR_RISE = 1.04  # 17 dB a second
@@ -29,25 +32,31 @@ SILENT_POWER = 1e-14
 class Leveller:
     def __init__(self, block: int) -> None:
         self._ramp = np.arange(1, block + 1) / block
-        self._gain = self._target = 1.0
+        self._gain = self._target = self._trust = 1.0
         self._smoothed, self._floor = 0.0, math.inf
-        self._peak, self._sounding = 0.0, 0
+        self._peak, self._blocks_of_sound = 0.0, 0
 
-    def follow(self, block: Doubles, gains: Doubles) -> None:
-        """Fill `gains` with an amplitude for each sample of `block`; both are (block,)."""
+    def follow(self, block: Doubles, gains: Doubles, trust: Doubles) -> None:
+        """For each sample of `block`, give an amplitude and how far to trust the model, 0 to 1.
+
+        Trust is withheld from sound that is still too quiet, or a first word would be lost.
+        """
         power = float(np.square(block).mean()) + SILENT_POWER
         self._smoothed += SMOOTHING * (power - self._smoothed)
         self._floor = min(self._floor * FLOOR_RISE, max(self._smoothed, power))
-        if min(self._smoothed, power) > ABOVE_FLOOR * self._floor:
-            self._hear(power)
+        sounding = min(self._smoothed, power) > ABOVE_FLOOR * self._floor
+        if sounding:
+            self._aim(power)
         gain = min(max(self._target, self._gain / STEP), self._gain * STEP)
         gain = min(gain, math.sqrt(CEILING / power))
+        trusted = float(not sounding or max(self._peak, power) * gain**2 > UNHEARD)
         gains[:] = self._gain * (gain / self._gain) ** self._ramp
-        self._gain = gain
+        trust[:] = self._trust + (trusted - self._trust) * self._ramp
+        self._gain, self._trust = gain, trusted
 
-    def _hear(self, power: float) -> None:
-        if self._sounding < PATIENCE:
-            self._sounding += 1
+    def _aim(self, power: float) -> None:
+        if self._blocks_of_sound < PATIENCE:
+            self._blocks_of_sound += 1
             self._peak = min(max(self._peak, power), USUAL)
             return
         self._peak = min(max(power, self._peak * PEAK_DECAY), self._peak * PEAK_RISE)
