@@ -29,7 +29,7 @@ MEMORY = 4.5  # under a second of speech
 FIRST_MEMORY = 1.5  # the first word decides
 # Rooms give about 0.5, a dry voice in noise under 0.15, and one in silence under 0.
 ABSENT, PRESENT = 0.11, 0.26
-LEAST_EVIDENCE = -0.2  # being surer than this of no room would only delay finding the next
+LEAST_EVIDENCE = -0.4  # being surer than this of no room would only delay finding the next
 FIRST_EVIDENCE = 0.3  # a room is assumed, so that the first word is cleaned too
 
 # When the prediction is suddenly far worse than it was, the room has changed.

@@ -21,6 +21,7 @@ MAX_GAIN = 300.0
 PATIENCE = 35  # blocks of sound before the gain first moves: a breath is not a quiet talker
 # The peak rises 0.5 dB and falls 0.02 dB at a time, so that a bang hardly moves it.
 PEAK_RISE, PEAK_DECAY = 1.12, 0.995
+BEYOND_FULL_SCALE = 10.0  # no bang, but floats on another scale: believed at once
 
 # Only what has just risen counts as sound, so a pause moves nothing, however noisy.
 SMOOTHING = 0.25  # 40 ms
@@ -55,14 +56,14 @@ class Leveller:
         self._gain, self._trust = gain, trusted
 
     def _aim(self, power: float) -> None:
+        if power > BEYOND_FULL_SCALE:
+            self._peak = max(self._peak, power)
         if self._blocks_of_sound < PATIENCE:
             self._blocks_of_sound += 1
-            self._peak = min(max(self._peak, power), USUAL)
+            self._peak = max(self._peak, min(power, USUAL))
             return
         self._peak = min(max(power, self._peak * PEAK_DECAY), self._peak * PEAK_RISE)
         if USUAL / 2 < self._peak < 2 * USUAL:
             self._target = 1.0  # it was only a quiet start
         elif not LOW < self._peak * self._target**2 < HIGH:
-            # Too quiet harms more than too loud, so under 1 it goes only as far as it must.
-            least = min(math.sqrt(HIGH / 4 / self._peak), 1.0)
-            self._target = min(max(math.sqrt(USUAL / self._peak), least), MAX_GAIN)
+            self._target = min(math.sqrt(USUAL / self._peak), MAX_GAIN)
