@@ -17,22 +17,22 @@ from support.browser import chromium_page
 from support.listening import Player, Tap, lag
 from support.programs import livederev
 from support.running import Running
-from support.signals import decibels, estoi, noise, reverberant, speech, tone
+from support.signals import decibels, estoi, in_room, noise, reverberant, speech, tone
 from support.sound_server import RATE
 from support.stalls import Stalls
 
 pytestmark = pytest.mark.realtime
 
 OUTPUTS = {"live": "speaker.monitor", "virtual-mic": "livederev"}
-DEPTHS = {"live": 1, "virtual-mic": 0.5}
+FULL_GAIN = ("--depth", 1)  # as for a file; virtual-mic's own default is the gentle one
 
 
 def at_16k(audio):
     return resample_poly(audio, signals.RATE, RATE)
 
 
-def file_path_output(command):
-    return at_16k(dereverberate(reverberant(rate=RATE), RATE, Config(depth=DEPTHS[command])))
+def file_path_output():
+    return at_16k(dereverberate(reverberant(rate=RATE), RATE))
 
 
 def follow(expected, recording):
@@ -50,7 +50,11 @@ def follow(expected, recording):
 @pytest.mark.parametrize("command", OUTPUTS)
 def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command):
     wet = reverberant(rate=RATE)
-    with Running(server, command), Tap(server, "mic") as mic, Tap(server, OUTPUTS[command]) as out:
+    with (
+        Running(server, command, *FULL_GAIN),
+        Tap(server, "mic") as mic,
+        Tap(server, OUTPUTS[command]) as out,
+    ):
         start = time.monotonic()
         with Player(server, "room", np.pad(wet, RATE // 2)):
             recording = out.between(start, start + len(wet) / RATE + 1.5)
@@ -58,7 +62,7 @@ def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command):
         delays = [1000 * lag(mic.between(*span), out.between(*span)) / RATE for span in spans]
     print(f"delay {np.median(delays):.1f} ms")
     assert 32 < np.median(delays) < 70
-    expected = file_path_output(command)
+    expected = file_path_output()
     from_file, live = (
         estoi(speech(), expected),
         estoi(speech(), follow(expected, at_16k(recording))),
@@ -70,7 +74,8 @@ def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command):
 
 @pytest.mark.parametrize("command", OUTPUTS)
 def test_deep_takes_the_noise_away_as_well(server, command):
-    wet = reverberant(5, RATE)
+    dry = speech("rms")[: 5 * signals.RATE]
+    wet = resample_poly(in_room(dry), RATE, signals.RATE)
     noisy = np.pad(wet, (0, 2 * RATE)) + noise(7 * RATE) / 10
     with Running(server, command, "--deep") as run, Tap(server, OUTPUTS[command]) as out:
         start = time.monotonic()
@@ -78,7 +83,6 @@ def test_deep_takes_the_noise_away_as_well(server, command):
             recording = out.between(start, start + 6.8)
         run.stop()
     expected = at_16k(dereverberate(noisy, RATE, Config(deep=True)))[: 5 * signals.RATE]
-    dry = speech()[: len(expected)]
     heard = estoi(dry, follow(expected, at_16k(recording)))
     assert heard > estoi(dry, at_16k(noisy)[: len(dry)]) + 0.08
     assert decibels(recording[-RATE // 2 :]) < decibels(noisy[-RATE:]) - 20
@@ -143,12 +147,12 @@ def test_chromium_lists_the_microphone_and_records_cleaned_speech(server):
         threading.Thread(target=site.serve_forever, daemon=True).start()
         page.goto(f"http://localhost:{site.server_port}/")
         site.shutdown()
-        with Running(server, "virtual-mic"):
+        with Running(server, "virtual-mic", *FULL_GAIN):
             page.evaluate(_RECORD, len(wet) / RATE + 2)
             with Player(server, "room", np.pad(wet, RATE)):
                 samples, rate = page.evaluate("async () => [await window.recording, window.rate]")
     recording = resample_poly(np.array(samples.split(), float) / 2**15, signals.RATE, rate)
-    heard = follow(file_path_output("virtual-mic"), recording)
+    heard = follow(file_path_output(), recording)
     assert estoi(speech(), heard) > estoi(speech(), reverberant()) + 0.08
 
 
