@@ -3,7 +3,7 @@
 import click
 
 from livederev.cli.messages import printable, without_library_noise
-from livederev.live import devices
+from livederev.live.routes import devices
 
 
 def show() -> None:

@@ -16,12 +16,14 @@ from livederev.cli import panel
 from livederev.cli.messages import say, without_library_noise
 from livederev.config.settings import Config
 from livederev.files.writing import check_recording, open_recording
-from livederev.live import routes
-from livederev.live.callback import Callback
+from livederev.live.flow.capture import Capture
+from livederev.live.flow.tap import Tap
+from livederev.live.routes.choice import between
+from livederev.live.routes.route import Request
+from livederev.live.routes.virtual_devices import check_name
+from livederev.live.routes.virtual_mic import VirtualMicRoute
 from livederev.live.stream import status_of
 from livederev.live.supervisor import Supervisor
-from livederev.live.tap import Tap
-from livederev.live.virtual_mic import VirtualMicRoute, check_name
 from livederev.processor import depth_for
 from livederev.samples import describe_replaced
 
@@ -43,15 +45,16 @@ def monitor(
     config: Config,
 ) -> None:
     try:
-        request = routes.Request(rate, channels, input_channel)
+        request = Request(rate, channels, input_channel)
     except ValueError as error:
         raise click.UsageError(str(error)) from None
     if record:
         check_recording(record, overwrite)
     with without_library_noise():
-        route = routes.between(input_device, output_device, request, say)
+        route = between(input_device, output_device, request, say)
         say("use headphones: a loudspeaker feeds back into the microphone, and may howl.")
-        greeting = f"playing {route.microphone} on {route.speaker} at {route.wiring.rate} Hz."
+        rate = route.wiring.input.rate
+        greeting = f"playing {route.microphone} on {route.speaker} at {rate} Hz."
         _run(Supervisor(route, config, say), greeting, duration, record)
 
 
@@ -63,7 +66,7 @@ def virtual_mic(
     except ValueError as error:
         raise click.UsageError(str(error)) from None
     with without_library_noise():
-        route = VirtualMicRoute(source, name, input_channel)
+        route = VirtualMicRoute(source, name, input_channel, say)
         greeting = (
             f"cleaning {route.microphone}. In your call, choose the microphone {route.speaker}."
         )
@@ -75,8 +78,8 @@ def virtual_mic(
 def _run(
     supervisor: Supervisor, greeting: str, duration: float | None, record: Path | None
 ) -> None:
-    route, callback = supervisor.route, supervisor.callback
-    processor = callback.processor
+    route, capture = supervisor.route, supervisor.capture
+    processor = capture.processor
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.collect()
     gc.freeze()  # a full collection of all that numba loads would hold the GIL for many blocks
@@ -85,7 +88,7 @@ def _run(
     with contextlib.ExitStack() as stack:
         stack.enter_context(supervisor)
         asked_to_stop = _stop_signals()
-        save = stack.enter_context(_recording(record, callback))
+        save = stack.enter_context(_recording(record, capture))
         say(f"{greeting} Ctrl-C stops.")
         show = stack.enter_context(panel.display(title, processor))
         started = time.monotonic()
@@ -113,14 +116,14 @@ def _stop_signals() -> list[int]:
 
 
 @contextlib.contextmanager
-def _recording(path: Path | None, callback: Callback) -> Iterator[Callable[[], None]]:
+def _recording(path: Path | None, capture: Capture) -> Iterator[Callable[[], None]]:
     """Yield a function that writes what the callback has produced since it was last called."""
     if path is None:
         yield lambda: None
         return
-    rate, channels = callback.processor.samplerate, callback.processor.channels
+    rate, channels = capture.processor.samplerate, capture.processor.channels
     with open_recording(path, rate, channels, say) as write:
-        tap = callback.tap = Tap(_RECORDING_BUFFER_SECONDS * rate, channels)
+        tap = capture.tap = Tap(_RECORDING_BUFFER_SECONDS * rate, channels)
         yield lambda: write(tap.read())
         write(tap.read())
     if tap.lost_frames:

@@ -56,6 +56,11 @@ def describe(status: Status) -> str:
     )
 
 
+def _margin(status: Status) -> str:
+    priority = "real-time priority" if status.realtime else "no real-time priority"
+    return f"margin {status.margin_ms:.0f} ms, {priority}"
+
+
 def _plain_lines() -> Show:
     due, dropouts = time.monotonic() + _FIRST_LINE_SECONDS, 0
 
@@ -64,7 +69,8 @@ def _plain_lines() -> Show:
         if time.monotonic() >= due or status.dropouts != dropouts:
             due, dropouts = time.monotonic() + _LINE_SECONDS, status.dropouts
             levels = f"in {status.input_db:.0f} dB, out {status.output_db:.0f} dB"
-            say(f"{levels}, removed {status.removed_db:.1f} dB, {describe(status)}")
+            timing = f"{describe(status)}, {_margin(status)}"
+            say(f"{levels}, removed {status.removed_db:.1f} dB, {timing}")
         return True
 
     return show
@@ -103,7 +109,7 @@ def _panel(title: str, status: Status, processor: Dereverberator) -> Panel:
     rows.add_row("removed", f"{status.removed_db:4.1f} dB", state)
     footing = Text(printable(status.trouble), "red") if status.trouble else Text(describe(status))
     return Panel(
-        Group(rows, footing),
+        Group(rows, footing, Text(_margin(status), "dim" if status.realtime else "yellow")),
         title=Text(printable(title)),
         subtitle=Text("  ".join(hints)),
         expand=False,

@@ -1,1 +1,1 @@
-"""Microphones and speakers: a duplex stream around one Dereverberator, kept running."""
+"""Microphones and speakers: `flow` moves the sound, `routes` says between which devices."""

@@ -2,34 +2,94 @@
 
 import atexit
 import contextlib
+import ctypes
+import gc
 import os
+import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from livederev.errors import LivederevError
-from livederev.live.pactl import NOT_ANSWERING
 
-# Each way. PortAudio's "low" is 8 ms on a sound server, which one slow time slice overruns; this
-# doubles the margin and costs 5 to 10 ms. Sound cards opened directly keep their own "low".
-SERVER_BUFFER_SECONDS = 0.016
+NOT_ANSWERING = "the sound system is not responding. If that lasts, restart it."
+CLOSING_SECONDS = 0.5
 
-_OPENING_SECONDS, _CLOSING_SECONDS = 4.0, 0.5
-_environment_lock = threading.Lock()
+_OPENING_SECONDS = 4.0
+# A speaker takes its sound in pieces this long: 256 frames at 48 kHz, which is PipeWire's cycle.
+_PIECE_SECONDS = 256 / 48_000
+# ALSA can have a deep buffer in small pieces. A speaker's then holds the largest margin, and a
+# microphone's outlasts a stall. Elsewhere a deeper buffer means larger pieces, and more delay.
+_ALSA_BUFFER_SECONDS, _OTHER_BUFFER_SECONDS = 0.2, 0.016
+_ALSA_USUAL_PIECES = 4
+_DRAINING_SECONDS, _DRAINING_TRIES = 0.03, 20
+_opening_lock = threading.Lock()  # the environment and ALSA's count of pieces are the process's
+
+
+@dataclass(frozen=True)
+class Port:
+    device: int
+    rate: int
+    channels: int
 
 
 @dataclass(frozen=True)
 class Wiring:
-    """How to open a duplex stream. Pairs are (input, output)."""
+    """How to open a microphone and a speaker."""
 
-    devices: tuple[int, int]
-    rate: int
-    channels: tuple[int, int]
+    input: Port
+    output: Port
     picked: slice  # the input channels that are processed
-    buffer: float | str = "low"
     environment: dict[str, str] = field(default_factory=dict)  # read by libpulse while opening
+
+
+class Speaker:
+    """An output stream that is written to, by one thread."""
+
+    def __init__(self, stream: Any, port: Port) -> None:
+        self.rate = port.rate
+        self._stream, self._channels = stream, port.channels
+        self._refusal = load().PortAudioError
+        # PortAudio tells only the free room, and some systems start with none: wait for all of it.
+        self._capacity: int = stream.write_available
+        for _ in range(_DRAINING_TRIES):
+            time.sleep(_DRAINING_SECONDS)
+            before, self._capacity = self._capacity, stream.write_available
+            if 0 < before == self._capacity:
+                break
+
+    def unplayed(self) -> float:
+        """Seconds of sound that the device has not yet taken."""
+        try:
+            room: int = self._stream.write_available
+        except self._refusal as error:
+            raise _lost(error) from None
+        self._capacity = max(self._capacity, room)
+        return (self._capacity - room) / self.rate
+
+    def write(self, block: NDArray[np.float32]) -> bool:
+        """Return whether the device had run dry. One channel goes to all of its channels."""
+        if block.shape[1] != self._channels:
+            narrow, block = block, np.zeros((len(block), self._channels), np.float32)
+            filled = self._channels if narrow.shape[1] == 1 else narrow.shape[1]
+            block[:, :filled] = narrow[:, : self._channels]
+        try:
+            return bool(self._stream.write(block))
+        except self._refusal as error:
+            raise _lost(error) from None
+
+    def close(self) -> None:
+        _abort_and_close(self._stream)
+
+
+def _lost(error: Exception) -> LivederevError:
+    return LivederevError(f"the speaker failed: {error.args[0]}. Check its plug.")
 
 
 def load() -> Any:
@@ -46,47 +106,103 @@ def load() -> Any:
     return sounddevice
 
 
-def start(wiring: Wiring, callback: Any) -> Any:
-    """Open and start a stream."""
+def start(wiring: Wiring, callback: Any, block_frames: int) -> tuple[Any, Speaker]:
+    """Start the microphone's stream, which hands `callback` its blocks, and the speaker's."""
     sounddevice = load()
 
-    def open_and_start() -> Any:
-        stream = sounddevice.Stream(
-            device=wiring.devices,
-            samplerate=wiring.rate,
-            channels=wiring.channels,
-            dtype="float32",
-            blocksize=0,  # a fixed size adds delay, and on sound servers garbles the output
-            latency=wiring.buffer,
-            callback=callback,
-        )
-        try:
-            stream.start()
-        except sounddevice.PortAudioError:
-            stream.close(ignore_errors=True)
-            raise
-        return stream
+    def open_both() -> tuple[Any, Speaker]:
+        with contextlib.ExitStack() as undo:
+            piece = round(_PIECE_SECONDS * wiring.output.rate)
+            output = _open(sounddevice.OutputStream, wiring.output, piece, None, undo)
+            speaker = Speaker(output, wiring.output)
+            microphone = _open(sounddevice.InputStream, wiring.input, block_frames, callback, undo)
+            undo.pop_all()
+        return microphone, speaker
 
-    with _environment(wiring.environment):
-        opening = _on_own_thread(open_and_start, _OPENING_SECONDS)
+    def close_both(late: Future[Any]) -> None:
+        if not late.exception():
+            microphone, speaker = late.result()
+            _abort_and_close(microphone)
+            speaker.close()
+
+    with _opening_lock, _environment(wiring.environment):
+        opening = _on_own_thread(open_both, _OPENING_SECONDS)
     if not opening.done():
-        opening.add_done_callback(lambda late: None if late.exception() else close(late.result()))
+        opening.add_done_callback(close_both)
         raise LivederevError(NOT_ANSWERING)
     try:
-        return opening.result()
+        streams: tuple[Any, Speaker] = opening.result()
     except sounddevice.PortAudioError as error:
         raise LivederevError(
             f"cannot open the microphone and speaker: {error.args[0]}. "
             "Check that they are plugged in and not in use; `livederev devices` lists them."
         ) from None
+    return streams
+
+
+def _open(kind: Any, port: Port, piece: int, callback: Any, undo: contextlib.ExitStack) -> Any:
+    with _buffer_in_pieces(port, piece) as seconds:
+        stream = kind(
+            device=port.device,
+            samplerate=port.rate,
+            channels=port.channels,
+            dtype="float32",
+            blocksize=piece,
+            latency=seconds,
+            callback=callback,
+        )
+    undo.callback(_abort_and_close, stream)
+    stream.start()
+    return stream
+
+
+@contextlib.contextmanager
+def _buffer_in_pieces(port: Port, piece: int) -> Iterator[float]:
+    """Yield the latency to ask for, so that the device moves `piece` frames at a time."""
+    sounddevice = load()
+    system = sounddevice.query_hostapis(sounddevice.query_devices(port.device)["hostapi"])
+    if system["name"] != "ALSA":
+        yield _OTHER_BUFFER_SECONDS
+        return
+    # From PortAudio's pa_linux_alsa.h, which sounddevice does not wrap.
+    set_pieces = ctypes.CDLL(sounddevice._libname).PaAlsa_SetNumPeriods
+    pieces = round(_ALSA_BUFFER_SECONDS * port.rate / piece)
+    set_pieces(pieces)
+    try:
+        yield (pieces - 1) * piece / port.rate  # PortAudio adds one
+    finally:
+        set_pieces(_ALSA_USUAL_PIECES)
 
 
 def close(stream: Any) -> None:
-    def abort_and_close() -> None:
-        stream.abort(ignore_errors=True)
-        stream.close(ignore_errors=True)
+    _on_own_thread(lambda: _abort_and_close(stream), CLOSING_SECONDS)
 
-    _on_own_thread(abort_and_close, _CLOSING_SECONDS)
+
+def _abort_and_close(stream: Any) -> None:
+    stream.abort(ignore_errors=True)
+    stream.close(ignore_errors=True)
+
+
+def rescan() -> None:
+    """Have PortAudio list the devices afresh, which it does only when it starts.
+
+    Restarting it would free every open stream, so while this process has one, nothing is done.
+    """
+    sounddevice = load()
+    frozen = gc.get_freeze_count()
+    gc.unfreeze()  # or `get_objects` would miss them
+    streams = [
+        found for found in gc.get_objects() if sounddevice._StreamBase in type(found).__mro__
+    ]
+    if frozen:
+        gc.freeze()
+    if all(stream.closed for stream in streams):
+        try:
+            if sounddevice._initialized:
+                sounddevice._terminate()
+            sounddevice._initialize()
+        except sounddevice.PortAudioError as error:
+            raise LivederevError(f"PortAudio cannot restart: {error.args[0]}.") from None
 
 
 def _on_own_thread(call: Callable[[], Any], seconds: float) -> Future[Any]:
@@ -99,6 +215,7 @@ def _on_own_thread(call: Callable[[], Any], seconds: float) -> Future[Any]:
 
     def run() -> None:
         try:
+            join_com()
             outcome.set_result(call())
         except Exception as error:
             outcome.set_exception(error)
@@ -109,6 +226,12 @@ def _on_own_thread(call: Callable[[], Any], seconds: float) -> Future[Any]:
     return outcome
 
 
+def join_com() -> None:
+    """WASAPI refuses a thread that has not, and PortAudio sees only to the one that loaded it."""
+    if sys.platform == "win32":
+        ctypes.windll.ole32.CoInitializeEx(None, 0)
+
+
 def abandon() -> None:
     """Let Python exit although a stream is stuck, which sounddevice would otherwise wait for."""
     atexit.unregister(load()._exit_handler)
@@ -116,12 +239,11 @@ def abandon() -> None:
 
 @contextlib.contextmanager
 def _environment(values: dict[str, str]) -> Iterator[None]:
-    with _environment_lock:
-        before = {name: os.environ[name] for name in values if name in os.environ}
-        os.environ.update(values)
-        try:
-            yield
-        finally:
-            for name in values:
-                del os.environ[name]
-            os.environ.update(before)
+    before = {name: os.environ[name] for name in values if name in os.environ}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name in values:
+            del os.environ[name]
+        os.environ.update(before)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Self
 
 from livederev.config.settings import Config, config_or_default
-from livederev.live import routes
+from livederev.live.routes.choice import between
+from livederev.live.routes.route import Request
 from livederev.live.supervisor import Supervisor
 from livederev.processor import Dereverberator
 
@@ -19,26 +20,32 @@ class Status:
     input_db: float  # RMS, relative to full scale
     output_db: float
     removed_db: float
-    delay_ms: float  # the algorithm's, plus what the devices report of theirs
+    delay_ms: float  # the algorithm's, the margin, and what the microphone reports of its own
     load: float  # the share of real time that processing takes
     dropouts: int
     trouble: str | None  # why there is no sound just now
+    margin_ms: float = 0.0  # how late a block may be before it is missed
+    realtime: bool = False  # whether the audio threads have real-time priority
 
 
 def status_of(supervisor: Supervisor) -> Status:
-    meters, processor = supervisor.callback, supervisor.callback.processor
+    capture, streams = supervisor.capture, supervisor.streams
+    meters, processor = capture.meters, capture.processor
+    devices_delay = meters.input_delay + (streams.playback.delay if streams else 0)
 
     def decibels(power: float) -> float:
-        return 10 * math.log10(_SILENT_POWER + (0 if meters.muted else power))
+        return 10 * math.log10(_SILENT_POWER + (0 if capture.muted else power))
 
     return Status(
         input_db=decibels(meters.input_power),
         output_db=decibels(meters.output_power),
         removed_db=decibels(meters.mean_input_power) - decibels(meters.mean_output_power),
-        delay_ms=1000 * (processor.latency_samples / processor.samplerate + meters.device_delay),
+        delay_ms=1000 * (processor.latency_samples / processor.samplerate + devices_delay),
         load=meters.load,
         dropouts=meters.dropouts,
         trouble=supervisor.trouble,
+        margin_ms=1000 * streams.playback.steering.margin if streams else 0,
+        realtime=bool(streams and streams.priority.held),
     )
 
 
@@ -60,18 +67,15 @@ class LiveStream:
         input_channel: int | None = None,
         config: Config | None = None,
     ) -> None:
-        settings, request = (
-            config_or_default(config),
-            routes.Request(samplerate, channels, input_channel),
-        )
-        route = routes.between(input_device, output_device, request, _log.warning)
+        settings, request = config_or_default(config), Request(samplerate, channels, input_channel)
+        route = between(input_device, output_device, request, _log.warning)
         self._supervisor = Supervisor(route, settings, _log.warning)
         self._entered = False
 
     @property
     def processor(self) -> Dereverberator:
         """Set its `strength`, `depth` and `bypass`; leave its methods to the stream."""
-        return self._supervisor.callback.processor
+        return self._supervisor.capture.processor
 
     @property
     def status(self) -> Status:

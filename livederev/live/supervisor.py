@@ -1,35 +1,37 @@
-"""Keeps a stream open on its route through stalls, unplugging and restarts of the server."""
+"""Keeps sound flowing on its route through unplugging, and freezes and restarts of the server."""
 
 import threading
 import time
-from typing import Any, Self
+from typing import Self
 
 from livederev.config.settings import Config
 from livederev.errors import LivederevError, Notify
-from livederev.live import pactl, portaudio
-from livederev.live.callback import Callback
-from livederev.live.routes import Route
+from livederev.live import portaudio
+from livederev.live.flow.capture import Capture
+from livederev.live.flow.streams import Streams
+from livederev.live.routes.pactl import ServerFrozen
+from livederev.live.routes.route import Route
 from livederev.processor import Dereverberator
 
-TICK_SECONDS = 0.05
+TICK_SECONDS = 0.2
 RETRY_SECONDS = 0.3
-SILENT_SECONDS = 1.0  # without a callback, after which the stream counts as dead
-WAKING_SECONDS = 3.0  # more for the first: Bluetooth must change profile, a null sink catch up
+SILENT_SECONDS = 1.0  # without a block, after which a stream counts as dead
 STARTING_SECONDS = 10.0
 STOPPING_SECONDS = 1.5
 
 
 class Supervisor:
-    """Opens, watches and reopens the stream from a thread of its own."""
+    """Opens, watches and reopens the streams from a thread of its own."""
 
     def __init__(self, route: Route, config: Config, notify: Notify) -> None:
-        wiring = route.wiring
-        processor = Dereverberator(wiring.rate, wiring.picked.stop - wiring.picked.start, config)
-        self.route, self.callback = route, Callback(processor, wiring.picked)
+        picked = route.wiring.picked
+        processor = Dereverberator(route.wiring.input.rate, picked.stop - picked.start, config)
+        self.route, self.capture = route, Capture(processor, picked)
+        self.streams: Streams | None = None  # the latest, open or not
         self.trouble: str | None = None  # why there is no sound just now
         self.ended = threading.Event()
         self._notify = notify
-        self._stream: Any = None
+        self._is_open = False
         self._failure: BaseException | None = None
         self._started, self._stopping = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="livederev", daemon=True)
@@ -39,7 +41,7 @@ class Supervisor:
         try:
             self._thread.start()
             if not self._started.wait(STARTING_SECONDS):
-                raise LivederevError(pactl.NOT_ANSWERING)
+                raise LivederevError(portaudio.NOT_ANSWERING)
             self.raise_failure()
         except BaseException:
             self._stop()
@@ -52,7 +54,7 @@ class Supervisor:
 
     def _stop(self) -> None:
         self._stopping.set()
-        self.callback.muted = True
+        self.capture.muted = True
         self.route.changed.set()
         if self._thread.is_alive():
             self._thread.join(STOPPING_SECONDS)
@@ -67,15 +69,15 @@ class Supervisor:
 
     def _run(self) -> None:
         try:
+            portaudio.join_com()
             while not self._stopping.is_set():
                 try:
-                    self._open()
-                    self._watch()
+                    self._watch(self._open())
                 except LivederevError as error:
                     if not self._started.is_set():
                         raise
                     self._wait_out(error)
-                if cause := self.callback.error:
+                if cause := self.capture.error:
                     raise LivederevError(
                         f"the audio callback failed with {type(cause).__name__}: {cause}. "
                         "This is a bug; please report it."
@@ -87,58 +89,62 @@ class Supervisor:
             self.ended.set()
             self._started.set()
 
-    def _open(self) -> None:
-        self.callback.muted = True
-        if self._stream is None or self.trouble:
-            self.route.prepare()
+    def _open(self) -> Streams:
+        self.route.prepare()
         self._close()
-        self.callback.backlog.restart()
-        self.callback.last_call = time.monotonic() + WAKING_SECONDS
-        self._stream = portaudio.start(self.route.wiring, self.callback)
+        self.streams = Streams(self.route.wiring, self.capture)
+        self._is_open = True
         self.route.verify()
-        self.callback.muted = self._stopping.is_set()
+        self.capture.muted = self._stopping.is_set()
         self._started.set()
+        return self.streams
 
-    def _watch(self) -> None:
-        """Return when the stream needs reopening; raise when it is lost."""
-        callback, route, settled = self.callback, self.route, False
-        while not (self._stopping.is_set() or callback.error):
-            if callback.backlog.settled and not settled:
+    def _watch(self, streams: Streams) -> None:
+        """Raise when the sound is lost."""
+        route, settled = self.route, False
+        while not (self._stopping.is_set() or self.capture.error):
+            streams.fit_margin_to_priority()
+            if streams.playback.steering.settled and not settled:
                 settled = True
                 route.verify()  # for a move made before the server's events began to arrive
                 self._report(None)
-            if callback.backlog.late:
-                callback.count_dropout()
-                return
-            if not self._stream.active or self._stays_silent():
+            if failure := self._failure_of(streams):
                 route.verify()  # which may know why
-                raise LivederevError(f"{route.microphone} stopped sending sound. Check its plug.")
+                raise failure
             if route.changed.wait(TICK_SECONDS) and not self._stopping.is_set():
                 route.changed.clear()
                 route.verify()
 
-    def _stays_silent(self) -> bool:
-        last_call = self.callback.last_call
-        if time.monotonic() - last_call < SILENT_SECONDS:
-            return False
-        time.sleep(TICK_SECONDS)  # this whole process may just have woken from a stall
-        return self.callback.last_call == last_call
+    def _failure_of(self, streams: Streams) -> Exception | None:
+        def overdue(last: float) -> bool:
+            return time.monotonic() - last > SILENT_SECONDS
+
+        if overdue(streams.last_played):
+            time.sleep(TICK_SECONDS)  # this whole process may just have woken from a stall
+        if self.capture.error or streams.playback.error:
+            return streams.playback.error
+        if not streams.microphone.active or overdue(streams.last_heard):
+            return LivederevError(f"{self.route.microphone} stopped sending sound. Check its plug.")
+        if overdue(streams.last_played):
+            return LivederevError(f"{self.route.speaker} stopped taking sound. Check its plug.")
+        return None
 
     def _wait_out(self, error: LivederevError) -> None:
-        self.callback.mute_and_discard()
+        self.capture.mute_and_discard()
         if self._stopping.is_set():
             return
-        if not self.trouble:
-            self.callback.count_dropout()
+        is_news = not self.trouble
+        if is_news:
+            self.capture.meters.count_dropout()
         self._report(str(error))
-        if not isinstance(error, pactl.ServerFrozen):  # closing would block until it thaws
+        if not isinstance(error, ServerFrozen):  # closing would block until it thaws
             self._close()
-        self._stopping.wait(RETRY_SECONDS)
+        self._stopping.wait(0 if is_news else RETRY_SECONDS)
 
     def _close(self) -> None:
-        stream, self._stream = self._stream, None
-        if stream is not None:
-            portaudio.close(stream)
+        if self.streams and self._is_open:
+            self._is_open = False
+            self.streams.close()
 
     def _report(self, trouble: str | None) -> None:
         if trouble != self.trouble:

@@ -6,7 +6,7 @@ import threading
 import time
 
 import numpy as np
-from scipy.signal import correlate
+from scipy.signal import butter, correlate, sosfilt
 
 from support.programs import wait_until
 from support.sound_server import RATE
@@ -88,5 +88,7 @@ def lag(early, late):
 
 
 def delay_ms(early_tap, late_tap, seconds=1.0):
-    now = time.monotonic()
-    return 1000 * lag(*(tap.between(now, now + seconds) for tap in (early_tap, late_tap))) / RATE
+    """From the bass alone, which still lines up when one side is played a little faster."""
+    now, bass = time.monotonic(), butter(4, 200, fs=RATE, output="sos")
+    sounds = [sosfilt(bass, tap.between(now, now + seconds)) for tap in (early_tap, late_tap)]
+    return 1000 * lag(*sounds) / RATE

@@ -54,3 +54,9 @@ def wait_until(condition, seconds=10, what="the condition"):
         assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
         time.sleep(0.02)
     return result
+
+
+# Put before a command, it takes away every way to real-time priority but RealtimeKit.
+WITHOUT_PRIORITY = ["prlimit", "--rtprio=0"]
+if os.geteuid() == 0:
+    WITHOUT_PRIORITY += ["setpriv", "--bounding-set=-sys_nice", "--inh-caps=-sys_nice"]

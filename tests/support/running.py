@@ -11,9 +11,9 @@ from support.programs import LIVEDEREV, wait_until
 class Running:
     """Entering waits until sound flows. Leaving kills it if the test has not stopped it."""
 
-    def __init__(self, server, *arguments):
+    def __init__(self, server, *arguments, command=LIVEDEREV):
         self.process = subprocess.Popen(
-            [*LIVEDEREV, *map(str, arguments)],
+            [*command, *map(str, arguments)],
             env=server.env,
             stdin=subprocess.DEVNULL,
             stderr=subprocess.PIPE,

@@ -16,8 +16,7 @@ from livederev.errors import LivederevError
 
 TIMEOUT_SECONDS = 2.0
 
-NOT_ANSWERING = "the sound server is not responding. If that lasts, restart it."
-
+_HEADING = re.compile(r"^([A-Z][\w ]*) #(\d+)$", re.MULTILINE)
 _FIELD = re.compile(r"^\t([A-Z][\w ]*): ?(.*)$", re.MULTILINE)
 _PROPERTY = re.compile(r'^\t\t(\S+) = "(.*)"$', re.MULTILINE)
 _EVENT = re.compile(r"Event '(\w+)' on ([\w-]+) #(\d+)")
@@ -31,17 +30,37 @@ class ServerFrozen(LivederevError):
 class Entry:
     """A device, stream or module, with its fields and properties by pactl's names for them."""
 
+    kind: str  # as in events and commands: sink, sink-input, source, source-output, module
     index: str
     fields: dict[str, str]
 
+    @property
+    def silenced(self) -> bool:
+        """Whether it is muted, or all its channels are turned right down."""
+        percentages = re.findall(r"(\d+)%", self.fields.get("Volume", ""))
+        return self.fields.get("Mute") == "yes" or set(percentages) == {"0"}
 
-def run(*arguments: str, timeout: float = TIMEOUT_SECONDS) -> str:
+
+@dataclass(frozen=True)
+class Survey:
+    """What the server has at one moment."""
+
+    sources: list[Entry]
+    sinks: list[Entry]
+    source_outputs: list[Entry]  # streams that record
+    sink_inputs: list[Entry]  # streams that play
+    modules: list[Entry]
+
+
+def run(*arguments: str) -> str:
     with _start(*arguments, stderr=subprocess.PIPE) as process:
         try:
-            output, complaint = process.communicate(timeout=timeout)
+            output, complaint = process.communicate(timeout=TIMEOUT_SECONDS)
         except subprocess.TimeoutExpired:
             process.kill()
-            raise ServerFrozen(NOT_ANSWERING) from None
+            raise ServerFrozen(
+                "the sound server is not responding. If that lasts, restart it."
+            ) from None
     if process.returncode:
         reason = complaint.strip().partition("\n")[0]
         if reason.startswith("Connection failure"):
@@ -71,16 +90,24 @@ def is_pipewire() -> bool:
     return "PipeWire" in info().get("Server Name", "")
 
 
-def entries(kind: str, timeout: float = TIMEOUT_SECONDS) -> list[Entry]:
-    """`kind` is sources, sinks, source-outputs, sink-inputs or modules."""
+def survey() -> Survey:
     # The text form, since the JSON form of pactl 16 drops names that are not ASCII.
-    parts = re.split(
-        r"^[A-Z][\w ]* #(\d+)$", run("list", kind, timeout=timeout), flags=re.MULTILINE
-    )
-    return [
-        Entry(index, dict(_PROPERTY.findall(text) + _FIELD.findall(text)))
-        for index, text in zip(parts[1::2], parts[2::2], strict=True)
+    parts = _HEADING.split(run("list"))
+    kinds = ("source", "sink", "source-output", "sink-input", "module")
+    entries = [
+        Entry(
+            heading.lower().replace(" ", "-"),
+            index,
+            dict(_PROPERTY.findall(text) + _FIELD.findall(text)),
+        )
+        for heading, index, text in zip(parts[1::3], parts[2::3], parts[3::3], strict=True)
     ]
+    return Survey(*([entry for entry in entries if entry.kind == kind] for kind in kinds))
+
+
+def find(entries: list[Entry], field: str, value: str | None) -> Entry | None:
+    """The newest entry whose `field` is `value`."""
+    return next((e for e in reversed(entries) if value and e.fields.get(field) == value), None)
 
 
 class Subscription:

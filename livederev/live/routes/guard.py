@@ -8,7 +8,7 @@ import sys
 import time
 
 from livederev.errors import LivederevError
-from livederev.live import pactl
+from livederev.live.routes import pactl
 
 OWNER = "livederev.owner"
 """The property that marks a virtual microphone's devices. Its value is the token."""
@@ -16,13 +16,13 @@ OWNER = "livederev.owner"
 _PATIENCE_SECONDS = 3600  # for a frozen server to thaw
 
 
-def remove_devices(token: str, timeout: float = pactl.TIMEOUT_SECONDS) -> None:
+def remove_devices(token: str) -> None:
     """Go by the token, not by remembered numbers, which a restarted server gives to others."""
-    modules = pactl.entries("modules", timeout)
+    modules = pactl.survey().modules
     ours = [module for module in modules if f"{OWNER}={token}" in module.fields.get("Argument", "")]
     # The source first, or the server would move it to a real microphone.
     for module in sorted(ours, key=lambda module: module.fields["Name"] != "module-remap-source"):
-        pactl.run("unload-module", module.index, timeout=timeout)
+        pactl.run("unload-module", module.index)
 
 
 def _guard(token: str) -> None:

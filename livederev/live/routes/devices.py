@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from livederev.errors import LivederevError
-from livederev.live import pactl, portaudio
-from livederev.live.guard import OWNER
+from livederev.live import portaudio
+from livederev.live.routes import pactl
+from livederev.live.routes.guard import OWNER
 
 Kind = Literal["microphone", "speaker"]
-
-_SERVER_KINDS = {"microphone": "sources", "speaker": "sinks"}
 
 
 @dataclass(frozen=True)
@@ -22,6 +21,7 @@ class Device:
     channels: int
     default: bool
     positions: tuple[str, ...] = ()  # a sound server's name for each channel
+    system: str = ""  # PortAudio's host API
 
     def __str__(self) -> str:
         return self.name if self.description == self.name else f"{self.description} ({self.name})"
@@ -37,7 +37,8 @@ def uses_server() -> bool:
 def of_server(kind: Kind) -> list[Device]:
     default = pactl.info().get("Default Source" if kind == "microphone" else "Default Sink")
     found: list[Device] = []
-    for entry in pactl.entries(_SERVER_KINDS[kind]):
+    survey = pactl.survey()
+    for entry in survey.sources if kind == "microphone" else survey.sinks:
         fields, name = entry.fields, entry.fields["Name"]
         real = fields.get("Monitor of Sink", "n/a") == "n/a" and OWNER not in fields
         number = 1 + sum(device.number is not None for device in found) if real else None
@@ -60,15 +61,16 @@ def of_portaudio(kind: Kind) -> list[Device]:
             description=found["name"],
             rate=round(found["default_samplerate"]),
             channels=found[f"max_{side}_channels"],
-            default=found["index"] == sounddevice.default.device[side],
+            default=found["index"] == systems[found["hostapi"]][f"default_{side}_device"],
+            system=systems[found["hostapi"]]["name"],
         )
         for found in sounddevice.query_devices()
         if found[f"max_{side}_channels"]
     ]
 
 
-def choose(devices: list[Device], wanted: str | int | None, kind: Kind, option: str) -> Device:
-    """Pick by number, name or part of a name. With None: the default, or else the only real one."""
+def matching(devices: list[Device], wanted: str | int | None) -> list[Device]:
+    """By number, name or part of a name. With None: the default, or else all real ones."""
     real = [device for device in devices if device.number is not None]
     text = str(wanted).casefold()
     if wanted is None:
@@ -81,7 +83,13 @@ def choose(devices: list[Device], wanted: str | int | None, kind: Kind, option: 
             [device for device in real if text in str(device).casefold() and not text.isdigit()],
             [device for device in real if device.default and text in ("default", "pulse")],
         ]
-    matches = next((found for found in searches if found), [])
+    return next((found for found in searches if found), [])
+
+
+def choose(devices: list[Device], wanted: str | int | None, kind: Kind, option: str) -> Device:
+    """The one device that matches. Otherwise the error lists what to give `option`."""
+    real = [device for device in devices if device.number is not None]
+    matches = matching(devices, wanted)
     if len(matches) == 1:
         return matches[0]
     if not real:

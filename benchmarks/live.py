@@ -1,0 +1,163 @@
+"""A live run as a whole: its delay, its share of a core, and its breaks under load and drift.
+
+It starts private sound servers, as the tests do, and needs the machine to itself. To be given
+real-time priority it must run as root, or with a real-time limit (`ulimit -r`).
+"""
+
+import argparse
+import contextlib
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from material import print_table
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support.listening import Player, Tap
+from support.programs import LIVEDEREV, WITHOUT_PRIORITY
+from support.running import Running
+from support.signals import reverberant
+from support.sound_server import RATE, SoundServer
+from support.steady_tone import DriftingMicrophone, breaks, steady_tone, swell_delay_ms
+
+OUTPUTS = {"virtual-mic": "livederev", "live": "speaker.monitor"}
+SETTLING_SECONDS, IDLE_SECONDS, LOAD_SECONDS, RECOVERY_SECONDS, DRIFT_SECONDS = 4, 10, 30, 30, 100
+LOOPS_A_CORE = 2
+UNCHANGED = ("--strength", 0)  # which costs as much as any other strength
+
+Programs = dict[str, list[str]]
+
+
+@contextlib.contextmanager
+def sound_server(kind: str) -> Iterator[SoundServer]:
+    with contextlib.closing(SoundServer(kind)) as server:
+        server.start()
+        yield server
+
+
+@contextlib.contextmanager
+def running(server: SoundServer, program: list[str], *arguments: object) -> Iterator[Running]:
+    with (
+        contextlib.redirect_stdout(sys.stderr),
+        Running(server, *arguments, command=program) as run,
+    ):
+        yield run
+        run.stop()
+
+
+@contextlib.contextmanager
+def busy_loops() -> Iterator[None]:
+    count = LOOPS_A_CORE * len(os.sched_getaffinity(0))
+    loops = [subprocess.Popen(["sh", "-c", "while :; do :; done"]) for _ in range(count)]
+    try:
+        yield
+    finally:
+        for loop in loops:
+            loop.kill()
+            loop.wait()
+
+
+def processor_seconds(pid: int) -> float:
+    threads = Path(f"/proc/{pid}/task").iterdir()
+    return sum(int((thread / "schedstat").read_text().split()[0]) for thread in threads) / 1e9
+
+
+def share_of_a_core(kind: str, program: list[str], command: str) -> list[str]:
+    with (
+        sound_server(kind) as server,
+        running(server, program, command) as run,
+        Tap(server, OUTPUTS[command]),
+        Player(server, "room", reverberant(rate=RATE)),
+    ):
+        time.sleep(1)
+        before = processor_seconds(run.process.pid)
+        time.sleep(IDLE_SECONDS)
+        return [f"{(processor_seconds(run.process.pid) - before) / IDLE_SECONDS:.1%}"]
+
+
+def load_and_recover(server: SoundServer, output: str) -> list[str]:
+    """Breaks under load and after it; the delay before it, at its end, and after the recovery."""
+    tone = steady_tone((LOAD_SECONDS + RECOVERY_SECONDS + 20) * RATE)
+    with Player(server, "room", tone), Tap(server, "mic") as mic, Tap(server, output) as out:
+        time.sleep(SETTLING_SECONDS)
+        start = time.monotonic()
+        with busy_loops():
+            time.sleep(LOAD_SECONDS)
+        eased, end = start + LOAD_SECONDS, start + LOAD_SECONDS + RECOVERY_SECONDS
+        time.sleep(RECOVERY_SECONDS)
+        counts = [len(breaks(out.between(*span))) for span in ((start, eased), (eased, end))]
+        delays = [swell_delay_ms(mic, out, moment - 2) for moment in (start, eased, end)]
+    return [*map(str, counts), *(f"{delay:.0f}" for delay in delays)]
+
+
+def under_load(kind: str, program: list[str], command: str) -> list[str]:
+    with sound_server(kind) as server, running(server, program, command, *UNCHANGED):
+        return load_and_recover(server, OUTPUTS[command])
+
+
+def loopback_under_load(kind: str) -> list[str]:
+    """The server's own, with as much delay as we have around the algorithm."""
+    with sound_server(kind) as server:
+        server.pactl(
+            "load-module", "module-loopback", "source=mic", "sink=speaker", "latency_msec=35"
+        )
+        return load_and_recover(server, "speaker.monitor")
+
+
+def with_drift(ppm: int, program: list[str], command: str) -> list[str]:
+    option = "--source" if command == "virtual-mic" else "--input-device"
+    with (
+        sound_server("pulseaudio") as server,
+        DriftingMicrophone(server, ppm),
+        running(server, program, command, option, "drifting", *UNCHANGED),
+        Tap(server, "drifting") as mic,
+        Tap(server, OUTPUTS[command]) as out,
+    ):
+        start = time.monotonic() + SETTLING_SECONDS
+        end = start + DRIFT_SECONDS
+        count = len(breaks(out.between(start, end)))
+        return [str(count), *(f"{swell_delay_ms(mic, out, at):.0f}" for at in (start, end - 2))]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="+", choices=["share", "load", "drift"])
+    parser.add_argument("--peer", type=Path, help="a checkout of another version, to run beside")
+    parser.add_argument("--command", choices=OUTPUTS, default="virtual-mic")
+    parser.add_argument("--server", choices=["pulseaudio", "pipewire"], help="only this one")
+    options = parser.parse_args()
+    command, kinds = options.command, [options.server] if options.server else None
+    programs: Programs = {"livederev": LIVEDEREV}
+    if options.peer:
+        programs["peer"] = ["env", "-C", str(options.peer), *LIVEDEREV]
+    kinds = kinds or ["pulseaudio", "pipewire"]
+
+    if "share" in options.parts:
+        rows = [
+            [kind, name, *share_of_a_core(kind, program, command)]
+            for kind in kinds
+            for name, program in programs.items()
+        ]
+        print_table(["Server", "", "Of a core"], rows)
+    if "load" in options.parts:
+        loaded = programs | {"without priority": [*WITHOUT_PRIORITY, *LIVEDEREV]}
+        rows = []
+        for kind in kinds:
+            rows += [[kind, name, *under_load(kind, run, command)] for name, run in loaded.items()]
+            rows.append([kind, "its own loopback", *loopback_under_load(kind)])
+        delays = ["Delay before, ms", "at the load's end", "30 s later"]
+        print_table(["Server", "", "Breaks under load", "after it", *delays], rows)
+    if "drift" in options.parts:
+        rows = [
+            [f"{ppm:+d} ppm", name, *with_drift(ppm, program, command)]
+            for ppm in (-400, 0, 400)
+            for name, program in programs.items()
+        ]
+        print_table(["Clock", "", "Breaks", "Delay at the start, ms", "at the end"], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,97 @@
+"""Keeps just enough sound in hand between a microphone and a speaker that each have their clock.
+
+The slack is how much sound is still unplayed when the next block is ready. It is steered toward
+the margin by playing a little faster or slower, and the margin follows how late blocks have been.
+All quantities are in seconds, and time is counted in sound, so that hours simulate quickly.
+"""
+
+import math
+
+LEAST_MARGIN = 0.016  # what the 70 ms from microphone to call leave over
+LEAST_MARGIN_WITHOUT_PRIORITY = 0.020
+MOST_MARGIN = 0.150  # more would spoil a conversation worse than a gap does
+HEADROOM = 1.5  # the margin over the worst lateness, and the most that one event multiplies it by
+SHRINKING = 0.004  # seconds of margin given back in a calm second
+# A lone late block says little of the next. A second within MEMORY means a busy machine.
+SHORT_HOLD, LONG_HOLD, MEMORY = 1.5, 10.0, 15.0
+
+MOST_GLIDE = 0.005  # 9 cents, far less than a voice wavers by itself
+AVERAGING = 0.5
+# Devices take sound in pieces, so the slack reads up to READING_ERROR off. Errors that small are
+# corrected slowly, which keeps the pitch steady; clocks 400 ppm apart settle 1.6 ms off the margin.
+READING_ERROR, SLOW_RESPONSE, QUICK_RESPONSE = 0.005, 4.0, 0.5
+
+OPENING = 0.7  # a new stream comes in bursts, which say nothing of the machine
+EVENT = 0.5  # how long one stall keeps the slack unsteady
+# Gliding away more than this would take over 5 s, so it is cut out once it has lasted an EVENT.
+MOST_EXCESS = 0.025
+# Just after a gap, one more cut is not noticed. What is cut then is what the stall held back.
+MOST_EXCESS_AFTER_GAP = 0.012
+
+
+class Steering:
+    def __init__(self) -> None:
+        self.least_margin = LEAST_MARGIN
+        self.margin = self.usual_slack = LEAST_MARGIN
+        self.speed = 1.0  # of playing
+        self._now = 0.0
+        self._last_break = self._last_late = -math.inf
+        self._hold_until = self._excess_since = 0.0
+
+    @property
+    def settled(self) -> bool:
+        return self._now > OPENING
+
+    def steer(self, slack: float, length: float, interval: float) -> float:
+        """Return the silence to play before a block or, if negative, how much of it to leave out.
+
+        The block lasts `length`, and is ready `interval` after the one before.
+        """
+        self._now += length
+        self._shrink(length)
+        if slack <= 0:
+            if interval < MOST_MARGIN:  # no margin would have covered a longer stall
+                self._grow(math.inf)
+            return self._jump(self.margin)
+
+        excess = slack - self.margin
+        if excess < MOST_EXCESS:
+            self._excess_since = self._now
+        after_gap = self._now - self._last_break < EVENT
+        if excess > MOST_EXCESS_AFTER_GAP and (after_gap or self._now - self._excess_since > EVENT):
+            return self._jump(READING_ERROR - excess)
+
+        if not after_gap:
+            self._grow(HEADROOM * (self.usual_slack - slack))
+        self._glide(slack, length)
+        return 0.0
+
+    def _shrink(self, length: float) -> None:
+        calm = self._now > self._hold_until
+        self.margin = max(self.margin - calm * SHRINKING * length, self.least_margin)
+
+    def _grow(self, wanted: float) -> None:
+        since_late = self._now - self._last_late
+        if wanted > self.margin and since_late > EVENT and self.settled:
+            self.margin = min(wanted, HEADROOM * self.margin, MOST_MARGIN)
+            self._hold_until = self._now + (LONG_HOLD if since_late < MEMORY else SHORT_HOLD)
+            self._last_late = self._now
+
+    def _jump(self, seconds: float) -> float:
+        self._last_break = self._now
+        self.usual_slack = self.margin
+        return seconds
+
+    def _glide(self, slack: float, length: float) -> None:
+        """speed = 1 + e / SLOW_RESPONSE + (what of e exceeds READING_ERROR) / QUICK_RESPONSE
+
+        e is the usual slack less the margin.
+        """
+        self.usual_slack += (slack - self.usual_slack) * min(length / AVERAGING, 1)
+        error = self.usual_slack - self.margin
+        beyond = error - _within(error, READING_ERROR)
+        self.speed = 1 + _within(error / SLOW_RESPONSE + beyond / QUICK_RESPONSE, MOST_GLIDE)
+
+
+def _within(value: float, limit: float) -> float:
+    return max(min(value, limit), -limit)

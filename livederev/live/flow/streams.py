@@ -1,0 +1,50 @@
+"""One opening of a microphone and a speaker: their streams, their threads and their priority."""
+
+import time
+
+from livederev.live import portaudio
+from livederev.live.flow import steering
+from livederev.live.flow.capture import Capture
+from livederev.live.flow.playback import Playback
+from livederev.live.flow.priority import Priority, native_threads
+
+WAKING_SECONDS = (
+    3.0  # before sound is expected: Bluetooth must change profile, a null sink catch up
+)
+
+
+class Streams:
+    def __init__(self, wiring: portaudio.Wiring, capture: Capture) -> None:
+        self._capture = capture
+        self._awake_by = time.monotonic() + WAKING_SECONDS
+        before = native_threads()
+        self.microphone, speaker = portaudio.start(wiring, capture, capture.block_frames)
+        processor = capture.processor
+        self.playback = Playback(
+            speaker, processor.samplerate, processor.channels, capture.meters.count_dropout
+        )
+        self.playback.thread.start()
+        self.priority = Priority(native_threads() - before | {self.playback.thread.native_id or 0})
+        capture.send = self.playback.send
+
+    @property
+    def last_heard(self) -> float:
+        return max(self._capture.last_call, self._awake_by)
+
+    @property
+    def last_played(self) -> float:
+        return max(self.playback.last_played, self._awake_by)
+
+    def fit_margin_to_priority(self) -> None:
+        self.playback.steering.least_margin = (
+            steering.LEAST_MARGIN if self.priority.held else steering.LEAST_MARGIN_WITHOUT_PRIORITY
+        )
+
+    def close(self) -> None:
+        """The speaker first, as it may be the wrong one."""
+        self.priority.release()
+        self.playback.stop()
+        self.playback.thread.join(portaudio.CLOSING_SECONDS)
+        if self.playback.thread.is_alive():
+            portaudio.abandon()
+        portaudio.close(self.microphone)

@@ -1,0 +1,1 @@
+"""Which microphone and speaker: finding them, making them, and noticing when they change."""

@@ -1,0 +1,92 @@
+"""The route into a virtual microphone."""
+
+import shutil
+import sys
+import time
+
+from livederev.errors import LivederevError, Notify
+from livederev.live.routes import devices, pactl
+from livederev.live.routes.default_speaker import DefaultSpeaker
+from livederev.live.routes.pactl import Entry, Survey
+from livederev.live.routes.route import Request
+from livederev.live.routes.server import ServerRoute
+from livederev.live.routes.virtual_devices import VirtualDevices
+
+_CABLES = {"darwin": ("BlackHole", "BlackHole"), "win32": ("VB-Cable", '"CABLE Input"')}
+_RESTORING_SECONDS = 1.0  # within which a server gives new streams the volume that it remembers
+
+
+class VirtualMicRoute(ServerRoute):
+    def __init__(
+        self, source: str | None, name: str, input_channel: int | None, notify: Notify
+    ) -> None:
+        _require_server()
+        self._virtual = virtual = VirtualDevices(name)
+        self._default_speaker = DefaultSpeaker(virtual, notify)
+        self._first_linked: float | None = None
+        own = (virtual.source, virtual.monitor)
+        others = [device for device in devices.of_server("microphone") if device.name not in own]
+        super().__init__(
+            devices.choose(others, source, "microphone", "--source"),
+            virtual.feed,
+            virtual.label,
+            Request(input_channel=input_channel),
+            f"livederev microphone {virtual.source}",
+            notify,
+        )
+
+    def prepare(self) -> None:
+        # Before the microphone is looked for, so that apps keep their device while it is away.
+        if not self._virtual.parts(pactl.survey()):
+            self._virtual.create(self.wiring.output.rate)
+        self._default_speaker.take_off_feed()
+        super().prepare()
+
+    def close(self) -> None:
+        super().close()
+        self._virtual.close()
+
+    def _parts(self, survey: Survey) -> dict[str, Entry] | None:
+        own = self._virtual.parts(survey)
+        if not own:
+            raise LivederevError("the virtual microphone was taken apart, and is being made again.")
+        if self._default_speaker.is_feed(survey):
+            raise LivederevError("the virtual microphone's feed became the default speaker.")
+        parts = super()._parts(survey)
+        if not parts:
+            return None
+        link, source = own
+        parts["the stream from the feed"] = link
+        if self._clear_remembered_mutes(parts):
+            return None
+        return parts | {f"the microphone {self.speaker}": source}
+
+    def _clear_remembered_mutes(self, parts: dict[str, Entry]) -> bool:
+        """Nobody looks for a mute inside the plumbing. That of a microphone is the user's own."""
+        self._first_linked = self._first_linked or time.monotonic()
+        if time.monotonic() - self._first_linked > _RESTORING_SECONDS:
+            return False
+        muted = [part for part in parts.values() if part.silenced and part.kind != "source"]
+        for part in muted:
+            pactl.run(f"set-{part.kind}-mute", part.index, "0")
+            pactl.run(f"set-{part.kind}-volume", part.index, "100%")
+        return bool(muted)
+
+
+def _require_server() -> None:
+    if sys.platform in _CABLES:
+        cable, device = _CABLES[sys.platform]
+        raise LivederevError(
+            f"virtual-mic needs Linux. Here, install {cable}, run `livederev live --output-device "
+            f"{device}`, and choose {cable} as the microphone in your call."
+        )
+    if devices.uses_server():
+        return
+    if not shutil.which("pactl"):
+        raise LivederevError(
+            "virtual-mic needs pactl. Install pulseaudio-utils (Debian, Ubuntu, Fedora) or "
+            "libpulse (Arch); it serves PipeWire too."
+        )
+    raise LivederevError(
+        "no sound server is running. Start PulseAudio, or PipeWire with pipewire-pulse."
+    )
