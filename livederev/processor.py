@@ -45,7 +45,7 @@ class Dereverberator:
         self._rate = check_rate(samplerate)
         self._channel_count = check_channels(channels)
         self._config = config_or_default(config)
-        self._framing = framing_for(self._rate, self._config)
+        self._framing = self._new_framing()
         self._strength = self._config.strength
         self._bypass = False
         self._controls = chain.Controls(depth_for(self._config))
@@ -149,6 +149,9 @@ class Dereverberator:
             channel = Channel(self._rate, self._framing, self._new_method(), gain_db=0)
             channel.process(silence, silence, FULL_SCALE[silence.dtype], 1.0)
 
+    def _new_framing(self) -> stft.Framing:
+        return framing_for(self._rate, self._config)
+
     def _new_channel(self) -> Channel:
         config, framing, denoiser = self._config, self._framing, None
         if config.deep:
@@ -173,6 +176,25 @@ class Dereverberator:
             ),
             self._controls,
         )
+
+
+class WholeHopDereverberator(Dereverberator):
+    """Answers almost a hop sooner, to a caller who only ever gives it whole hops.
+
+    That much of the usual delay is spent waiting for a hop to fill.
+    """
+
+    @property
+    def hop(self) -> int:
+        return self._framing.hop
+
+    @property
+    def window(self) -> int:
+        return len(self._framing.analysis)
+
+    def _new_framing(self) -> stft.Framing:
+        framing = super()._new_framing()
+        return dataclasses.replace(framing, latency=framing.latency - (framing.hop - 1))
 
 
 def dereverberate(

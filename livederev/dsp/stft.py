@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from livederev.dsp import fft
 from livederev.dsp.jit import Doubles, Integers, kernel
 
 BATCH = 16
@@ -27,16 +28,12 @@ MAX_SAMPLE = 2.0**16
 class Framing:
     hop: int
     analysis: Doubles  # a whole number of hops long
-    synthesis: Doubles  # as long, and zero before its last `latency + 1` samples
+    synthesis: Doubles  # as long, and zero but for its last `latency + 1` samples
     latency: int
 
     @property
     def fft_size(self) -> int:
-        """The window's length, padded to the next with no prime factor above 5."""
-        size = len(self.analysis)
-        while 30**20 % size:
-            size += 1
-        return size
+        return fft.size_for(len(self.analysis))
 
     @property
     def bins(self) -> int:

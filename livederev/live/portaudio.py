@@ -22,8 +22,7 @@ NOT_ANSWERING = "the sound system is not responding. If that lasts, restart it."
 CLOSING_SECONDS = 0.5
 
 _OPENING_SECONDS = 4.0
-# A speaker takes its sound in pieces this long: 256 frames at 48 kHz, which is PipeWire's cycle.
-_PIECE_SECONDS = 256 / 48_000
+_PIECE_SECONDS = 0.005  # in which a speaker is asked to take its sound
 # ALSA can have a deep buffer in small pieces. A speaker's then holds the largest margin, and a
 # microphone's outlasts a stall. Elsewhere a deeper buffer means larger pieces, and more delay.
 _ALSA_BUFFER_SECONDS, _OTHER_BUFFER_SECONDS = 0.2, 0.016
@@ -47,6 +46,8 @@ class Wiring:
     output: Port
     picked: slice  # the input channels that are processed
     environment: dict[str, str] = field(default_factory=dict)  # read by libpulse while opening
+    # The microphone's sound comes in odd amounts, so that a piece can be as late as it is long.
+    uneven: bool = False
 
 
 class Speaker:
@@ -106,16 +107,18 @@ def load() -> Any:
     return sounddevice
 
 
-def start(wiring: Wiring, callback: Any, block_frames: int) -> tuple[Any, Speaker]:
-    """Start the microphone's stream, which hands `callback` its blocks, and the speaker's."""
+def start(wiring: Wiring, callback: Any, piece_frames: int) -> tuple[Any, Speaker]:
+    """Start the microphone's stream, which hands `callback` its pieces, and the speaker's."""
     sounddevice = load()
 
     def open_both() -> tuple[Any, Speaker]:
         with contextlib.ExitStack() as undo:
             piece = round(_PIECE_SECONDS * wiring.output.rate)
-            output = _open(sounddevice.OutputStream, wiring.output, piece, None, undo)
+            output = _open(sounddevice.RawOutputStream, wiring.output, piece, None, undo)
             speaker = Speaker(output, wiring.output)
-            microphone = _open(sounddevice.InputStream, wiring.input, block_frames, callback, undo)
+            microphone = _open(
+                sounddevice.RawInputStream, wiring.input, piece_frames, callback, undo
+            )
             undo.pop_all()
         return microphone, speaker
 

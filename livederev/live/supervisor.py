@@ -11,7 +11,7 @@ from livederev.live.flow.capture import Capture
 from livederev.live.flow.streams import Streams
 from livederev.live.routes.pactl import ServerFrozen
 from livederev.live.routes.route import Route
-from livederev.processor import Dereverberator
+from livederev.processor import WholeHopDereverberator
 
 TICK_SECONDS = 0.2
 RETRY_SECONDS = 0.3
@@ -24,9 +24,9 @@ class Supervisor:
     """Opens, watches and reopens the streams from a thread of its own."""
 
     def __init__(self, route: Route, config: Config, notify: Notify) -> None:
-        picked = route.wiring.picked
-        processor = Dereverberator(route.wiring.input.rate, picked.stop - picked.start, config)
-        self.route, self.capture = route, Capture(processor, picked)
+        rate, picked = route.wiring.input.rate, route.wiring.picked
+        processor = WholeHopDereverberator(rate, picked.stop - picked.start, config)
+        self.route, self.capture = route, Capture(processor, route.wiring)
         self.streams: Streams | None = None  # the latest, open or not
         self.trouble: str | None = None  # why there is no sound just now
         self.ended = threading.Event()
@@ -103,7 +103,7 @@ class Supervisor:
         """Raise when the sound is lost."""
         route, settled = self.route, False
         while not (self._stopping.is_set() or self.capture.error):
-            streams.fit_margin_to_priority()
+            streams.tend()
             if streams.playback.steering.settled and not settled:
                 settled = True
                 route.verify()  # for a move made before the server's events began to arrive

@@ -174,10 +174,10 @@ def test_nothing_is_left_to_compile_once_a_processor_exists():
     script = """
 import pickle, sys
 import numpy as np
-from livederev.dsp import mix, stft
+from livederev.dsp import channel, mix
 from livederev.dsp.adaptive import chain
 fx = pickle.load(sys.stdin.buffer)
-kernels = stft.analyse, chain.process_frames, stft.synthesise, mix.blend, mix.to_integer_scale
+kernels = channel.take_in, chain.process_frames, channel.give_out, mix.blend, mix.to_integer_scale
 assert [len(kernel.signatures) for kernel in kernels] == [1] * 5
 for dtype in "f4", "f8", "i2", "i4":
     for frames in 0, 1, 128, 5000:

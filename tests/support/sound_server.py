@@ -41,20 +41,17 @@ class SoundServer:
         self.folder = Path(tempfile.mkdtemp(prefix="sound-"))  # short: it holds sockets
         self.daemons = []
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PULSE", "PIPEWIRE"))}
-        self.env = (
-            inherited
-            | {
-                "XDG_RUNTIME_DIR": str(self.folder),
-                "PULSE_SERVER": f"unix:{self.folder}/pulse/native",
-                # So that nothing under test asks the desktop's own RealtimeKit.
-                "DBUS_SYSTEM_BUS_ADDRESS": f"unix:path={self.folder}/bus",
-                "PULSE_COOKIE": str(self.folder / "cookie"),
-                "PULSE_CLIENTCONFIG": self._write("client.conf", "autospawn = no"),
-                "ALSA_CONFIG_PATH": self._write(
-                    "alsa.conf", "pcm.pulse.type pulse\npcm.default.type pulse"
-                ),
-            }
-        )
+        self.env = inherited | {
+            "XDG_RUNTIME_DIR": str(self.folder),
+            "PULSE_SERVER": f"unix:{self.folder}/pulse/native",
+            # So that nothing under test asks the desktop's own RealtimeKit.
+            "DBUS_SYSTEM_BUS_ADDRESS": f"unix:path={self.folder}/bus",
+            "PULSE_COOKIE": str(self.folder / "cookie"),
+            "PULSE_CLIENTCONFIG": self._write("client.conf", "autospawn = no"),
+            "ALSA_CONFIG_PATH": self._write(
+                "alsa.conf", "pcm.pulse.type pulse\npcm.default.type pulse"
+            ),
+        }
 
     def start(self):
         need("pactl", "pacat")

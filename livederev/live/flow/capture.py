@@ -9,54 +9,61 @@ from numpy.typing import NDArray
 
 from livederev.live.flow.meters import Meters
 from livederev.live.flow.tap import Tap
-from livederev.processor import Dereverberator
+from livederev.live.portaudio import Wiring
+from livederev.processor import WholeHopDereverberator
 
-# Each call finds the caches cold, which costs four times what cleaning a hop does. So the blocks
-# are two hops long, unless the user has asked for less delay.
+# Each block finds the caches cold, which costs several times what cleaning a hop does. So it is
+# two hops long, unless the user has asked for less delay.
 LONGEST_BLOCK_SECONDS = 0.016
 
 
 class Capture:
     """Outlives each stream, and with it the processor and what it has learned."""
 
-    def __init__(self, processor: Dereverberator, picked: slice) -> None:
+    def __init__(self, processor: WholeHopDereverberator, wiring: Wiring) -> None:
         self.processor = processor
         self.meters = Meters(processor.samplerate)
-        seconds = min(processor.config.latency_ms / 2000, LONGEST_BLOCK_SECONDS)
-        self.block_frames = round(seconds * processor.samplerate)
         self.send: Callable[[NDArray[np.float32]], None] = lambda _: None
         self.tap: Tap | None = None
         self.muted = True  # until the streams are known to be on the right devices
         self.error: BaseException | None = None
         self.last_call = 0.0
-        self._picked = picked
-        self._stale_frames = 0
 
-    def __call__(self, heard: NDArray[np.float32], frames: int, at: Any, flags: Any) -> None:
+        seconds = min(processor.config.latency_ms / 2000, LONGEST_BLOCK_SECONDS)
+        frames = processor.hop * max(round(seconds * processor.samplerate / processor.hop), 1)
+        self.piece_frames = frames // 2 if wiring.uneven and frames % 2 == 0 else frames
+        block = np.zeros((frames, wiring.input.channels), np.float32)
+        self._voice, self._bytes = block[:, wiring.picked], block.data.cast("B")
+        self._filled = self._stale_frames = 0
+
+    def __call__(self, piece: Any, frames: int, at: Any, flags: Any) -> None:
+        """`piece` is a buffer of `piece_frames` interleaved frames."""
         try:
-            self.last_call = started = monotonic()
-            if self.error or not frames:
-                return
-            voice = heard[:, self._picked]
-            if self.muted:
-                self.send(np.zeros_like(voice))  # playback finds its pace meanwhile
-                return
-            cleaned = self.processor.process(voice)
-            if self._stale_frames:
-                cleaned[: self._stale_frames] = 0
-                self._stale_frames = max(self._stale_frames - frames, 0)
-            if self.tap:
-                self.tap.write(cleaned)
-            if flags:
+            self.last_call = monotonic()
+            if flags and not self.muted:
                 self.meters.count_dropout()
-            # Some sound systems give no times, but zeros.
-            age = at.currentTime - at.inputBufferAdcTime if at.inputBufferAdcTime else 0.0
-            self.meters.measure(voice, cleaned, age, monotonic() - started)
-            self.send(cleaned)  # last, or the thread that it wakes would wait for the GIL
+            end = self._filled + len(piece)
+            self._bytes[self._filled : end] = piece
+            self._filled = end % len(self._bytes)
+            if not (self._filled or self.error):
+                # Silence while muted, so that playback finds its pace meanwhile.
+                self.send(np.zeros_like(self._voice) if self.muted else self._clean(at))
         except BaseException as error:  # PortAudio would print it and fall silent
             self.error = error
 
     def mute_and_discard(self) -> None:
         """Never play what the processor still holds, which may come from the wrong microphone."""
         self.muted = True
-        self._stale_frames = 3 * self.processor.latency_samples  # its delay and a window
+        self._stale_frames = 2 * self.processor.latency_samples + self.processor.window
+
+    def _clean(self, at: Any) -> NDArray[np.float32]:
+        cleaned = self.processor.process(self._voice)
+        if self._stale_frames:
+            cleaned[: self._stale_frames] = 0
+            self._stale_frames = max(self._stale_frames - len(cleaned), 0)
+        if self.tap:
+            self.tap.write(cleaned)
+        # Some sound systems give no times, but zeros.
+        age = at.currentTime - at.inputBufferAdcTime if at.inputBufferAdcTime else 0.0
+        self.meters.measure(self._voice, cleaned, age, monotonic() - self.last_call)
+        return cleaned

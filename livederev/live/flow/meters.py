@@ -10,6 +10,7 @@ LEVEL_SECONDS = 0.15  # a meter that follows syllables
 AVERAGE_SECONDS = 2.0  # figures that hold still long enough to be read
 # One stall shows as a flag, a gap and a splice, which are one dropout to the listener.
 SAME_DROPOUT_SECONDS = 1.0
+MOST_PLAUSIBLE_DELAY = 0.5  # a source without timing of its own reports years
 
 
 class Meters:
@@ -42,4 +43,5 @@ class Meters:
         self.output_power += quick * (after - self.output_power)
         self.mean_output_power += slow * (after - self.mean_output_power)
         self.load += slow * (busy / seconds - self.load)
-        self.input_delay += quick * (max(age, seconds) - self.input_delay)
+        delay = age if seconds < age < MOST_PLAUSIBLE_DELAY else seconds
+        self.input_delay += slow * (delay - self.input_delay) if self.input_delay else delay

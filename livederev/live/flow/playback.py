@@ -17,8 +17,10 @@ from numpy.typing import NDArray
 from livederev.live.flow.steering import Steering
 from livederev.live.portaudio import Speaker, join_com
 
-CONVERTER = "sinc_medium"  # flat up to 84% of the band, with errors 115 dB down
-CONVERTER_LOOK_AHEAD = 46  # samples at the lower rate
+# libsamplerate's converters, with how many samples each looks ahead. Their errors are 97 dB down.
+# The first takes half the time, and is flat up to 67% of the band, which is 16 kHz at 48 kHz.
+QUICK_CONVERTER, WIDE_CONVERTER = ("sinc_fastest", 19), ("sinc_medium", 46)
+QUICK_FROM_RATE = 44_100  # below it a voice fills the band
 FADE_SECONDS = 0.003  # enough to take the click out of a splice
 MOST_QUEUED_BLOCKS = 64  # more than the largest margin, even in the shortest blocks
 
@@ -38,15 +40,17 @@ class Playback:
         self._speaker, self._rate, self._on_dropout = speaker, rate, on_dropout
         self._blocks: queue.SimpleQueue[tuple[float, Block] | None] = queue.SimpleQueue()
         self._stopping = self._ran_dry = False
-        self._converter = samplerate.Resampler(CONVERTER, channels)
+        lower_rate = min(rate, speaker.rate)
+        converter, look_ahead = QUICK_CONVERTER if lower_rate >= QUICK_FROM_RATE else WIDE_CONVERTER
+        self._converter = samplerate.Resampler(converter, channels)
+        self._converter_delay = look_ahead / lower_rate
         self._fade = np.linspace(0, 1, round(FADE_SECONDS * speaker.rate), dtype=np.float32)
         self._fading_out: Block | None = None  # what would have followed the last frame played
 
     @property
     def delay(self) -> float:
         """Seconds from `send` until the speaker takes a block's first frame."""
-        look_ahead = CONVERTER_LOOK_AHEAD / min(self._rate, self._speaker.rate)
-        return self.steering.usual_slack + look_ahead
+        return self.steering.usual_slack + self._converter_delay
 
     def send(self, block: Block) -> None:
         """Thread: the microphone's. This kind of queue never makes it wait."""

@@ -31,11 +31,15 @@ class Priority:
 
     def __init__(self, threads: set[int]) -> None:
         self.held = False
+        self.lacking = sys.platform != "linux"  # neither is true until it has been answered
         self._released = threading.Event()
         self._thread = threading.Thread(
             target=self._keep, args=(threads,), name="livederev priority", daemon=True
         )
-        if sys.platform == "linux":
+
+    def ask(self) -> None:
+        """Only the first call counts."""
+        if sys.platform == "linux" and self._thread.ident is None:
             self._thread.start()
 
     def release(self) -> None:
@@ -48,10 +52,11 @@ class Priority:
         while not self._released.wait(pause):
             raised = [thread for thread in _busy_seconds(watched) if not _has_priority(thread)]
             self.held = all(map(_ask, raised))
+            self.lacking = not self.held
             pause = AFTER_LOSS_SECONDS if self.held else AFTER_REFUSAL_SECONDS
             if self.held:
                 self._watch(watched)
-            self.held = False
+            self.held, self.lacking = False, True
             for thread in _busy_seconds(raised):
                 with contextlib.suppress(OSError):
                     _schedule(thread, os.SCHED_OTHER, 0)

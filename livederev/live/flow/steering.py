@@ -2,13 +2,13 @@
 
 The slack is how much sound is still unplayed when the next block is ready. It is steered toward
 the margin by playing a little faster or slower, and the margin follows how late blocks have been.
-All quantities are in seconds, and time is counted in sound, so that hours simulate quickly.
+All quantities are in seconds. It reads no clock, so that hours can be simulated.
 """
 
 import math
 
-LEAST_MARGIN = 0.016  # what the 70 ms from microphone to call leave over
-LEAST_MARGIN_WITHOUT_PRIORITY = 0.020
+LEAST_MARGIN = 0.020  # what the 70 ms from microphone to call leave over
+LEAST_MARGIN_WITHOUT_PRIORITY = 0.024
 MOST_MARGIN = 0.150  # more would spoil a conversation worse than a gap does
 HEADROOM = 1.5  # the margin over the worst lateness, and the most that one event multiplies it by
 SHRINKING = 0.004  # seconds of margin given back in a calm second
@@ -47,7 +47,7 @@ class Steering:
 
         The block lasts `length`, and is ready `interval` after the one before.
         """
-        self._now += length
+        self._now += interval
         self._shrink(length)
         if slack <= 0:
             if interval < MOST_MARGIN:  # no margin would have covered a longer stall

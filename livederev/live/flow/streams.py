@@ -16,9 +16,10 @@ WAKING_SECONDS = (
 class Streams:
     def __init__(self, wiring: portaudio.Wiring, capture: Capture) -> None:
         self._capture = capture
-        self._awake_by = time.monotonic() + WAKING_SECONDS
+        self._opened = time.monotonic()
+        self._awake_by = self._opened + WAKING_SECONDS
         before = native_threads()
-        self.microphone, speaker = portaudio.start(wiring, capture, capture.block_frames)
+        self.microphone, speaker = portaudio.start(wiring, capture, capture.piece_frames)
         processor = capture.processor
         self.playback = Playback(
             speaker, processor.samplerate, processor.channels, capture.meters.count_dropout
@@ -35,9 +36,14 @@ class Streams:
     def last_played(self) -> float:
         return max(self.playback.last_played, self._awake_by)
 
-    def fit_margin_to_priority(self) -> None:
+    def tend(self) -> None:
+        """Call several times a second."""
+        if self._capture.last_call > self._opened:  # until then ALSA's pulse plugin spins
+            self.priority.ask()
         self.playback.steering.least_margin = (
-            steering.LEAST_MARGIN if self.priority.held else steering.LEAST_MARGIN_WITHOUT_PRIORITY
+            steering.LEAST_MARGIN_WITHOUT_PRIORITY
+            if self.priority.lacking
+            else steering.LEAST_MARGIN
         )
 
     def close(self) -> None:

@@ -41,11 +41,12 @@ class ServerRoute(Route):
         # PipeWire can be told not to move the streams at all; PulseAudio ignores these.
         properties = ["node.dont-reconnect=true", "node.dont-fallback=true", "node.dont-move=true"]
         properties += [f"application.name='{application}'", f"{_STREAM_MARK}={self._mark}"]
+        pipewire = pactl.is_pipewire()
         outputs = inputs = request.channels or 1
         column = request.column(microphone)
         if request.input_channel:
             # PipeWire does not match "aux" channels by name, but it can pass them in order.
-            if microphone.positions[0].startswith("aux") and pactl.is_pipewire():
+            if microphone.positions[0].startswith("aux") and pipewire:
                 inputs = microphone.channels
                 properties.append("stream.dont-remix=true")
             else:
@@ -61,6 +62,7 @@ class ServerRoute(Route):
                 "PULSE_SINK": sink,
                 "PULSE_PROP_OVERRIDE": " ".join(properties),
             },
+            uneven=not pipewire,
         )
         super().__init__(wiring, microphone.description, speaker)
 
