@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from livederev import Config, Dereverberator, dereverberate
+from livederev.processor import WholeHopDereverberator
 from support.signals import RATE, noise, reverberant
 
 DTYPES = [np.float32, np.float64, np.int16, np.int32]
@@ -168,6 +169,16 @@ def test_a_copy_made_mid_stream_carries_on_by_itself(config, clone):
     fx.process(audio[:20001])
     twin = clone(fx)
     assert_array_equal(twin.process(audio[20001:]), fx.process(audio[20001:]))
+
+
+@each_config
+def test_whole_hops_give_the_same_sound_almost_a_hop_sooner(config):
+    usual, prompt = Dereverberator(RATE, 1, config), WholeHopDereverberator(RATE, 1, config)
+    sooner = usual.latency_samples - prompt.latency_samples
+    assert sooner == prompt.hop - 1
+    audio = reverberant()[: 120 * prompt.hop]
+    early = np.concatenate([prompt.process(block) for block in np.split(audio, 60)])
+    assert_array_equal(early[:-sooner], usual.process(audio)[sooner:])
 
 
 def test_nothing_is_left_to_compile_once_a_processor_exists():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from livederev.dsp import mix, stft
+from livederev.dsp import fft, mix, stft
 from livederev.dsp.adaptive import background, bands, depth, frame, gain, predictor, presence
 from livederev.dsp.adaptive import factorization as nmf
 from livederev.dsp.adaptive.smoothing import moving_mean
@@ -47,6 +47,27 @@ def test_moving_mean(rng, radius):
     x, out = rng.random(70), np.empty(70)
     moving_mean(x, radius, out)
     assert_allclose(out, mean_around(x, radius))
+
+
+@pytest.mark.parametrize("size", [2, 4, 6, 10, 256, 360, 500, 1440, 1536, 6144])
+def test_fft(rng, size):
+    plan, frame, spectrum = (
+        fft.create(size),
+        rng.standard_normal(size),
+        np.zeros(size // 2 + 1, complex),
+    )
+    fft.forward(plan, frame, spectrum)
+    assert_allclose(spectrum, np.fft.rfft(frame), atol=1e-11)
+    spectrum *= rng.standard_normal(len(spectrum)) + 1j
+    fft.inverse(plan, spectrum, frame)
+    assert_allclose(frame, np.fft.irfft(spectrum), atol=1e-12)
+
+
+def test_every_length_has_an_fft_size_close_above_it():
+    for length in range(64, 7000, 13):
+        size = fft.size_for(length)
+        assert length <= size < 1.125 * length
+        assert np.prod(fft.create(size).radices) == size // 2
 
 
 @pytest.mark.parametrize("max_latency", [20, 27, 40])

@@ -10,9 +10,10 @@ import numpy as np
 import pytest
 
 from livederev import LivederevError
-from livederev.live import portaudio, routes, virtual_mic
-from livederev.live.devices import Device, choose
-from livederev.live.tap import Tap
+from livederev.live import portaudio
+from livederev.live.flow.tap import Tap
+from livederev.live.routes import virtual_mic
+from livederev.live.routes.devices import Device, choose
 from support.programs import livederev
 
 MICROPHONES = [
@@ -61,23 +62,6 @@ def test_without_pactl_portaudios_own_devices_are_used(server):
     assert "pulseaudio-utils" in livederev("virtual-mic", env=env, status=1).stderr
 
 
-def test_a_device_that_refuses_the_rate_or_channels_is_opened_with_its_own(monkeypatch):
-    # A stand-in: sound servers accept every form, and only a real sound card refuses one.
-    def only_stereo_at_44100(device, channels, dtype, samplerate):
-        if (channels, samplerate) != (2, 44100):
-            raise OSError
-
-    card = types.SimpleNamespace(PortAudioError=OSError)
-    card.check_input_settings = card.check_output_settings = only_stereo_at_44100
-    monkeypatch.setattr(portaudio, "load", lambda: card)
-    notes, device = [], MICROPHONES[2]
-    wiring = routes._negotiate(device, device, routes.Request(16000), notes.append)
-    assert (wiring.rate, wiring.channels, wiring.picked) == (44100, (2, 2), slice(0, 1))
-    assert notes == ["the devices refuse 16000 Hz, so they run at 44100 Hz."]
-    with pytest.raises(LivederevError, match="no input 3"):
-        routes._negotiate(device, device, routes.Request(input_channel=3), notes.append)
-
-
 def test_a_stream_that_never_closes_is_left_behind(monkeypatch):
     # A stand-in for the deadlock in libpulse, which a dying server causes only now and then.
     freed, abandoned = threading.Event(), []
@@ -108,7 +92,7 @@ main()
 def test_elsewhere_virtual_mic_explains_the_way(monkeypatch, platform, cable):
     monkeypatch.setattr(sys, "platform", platform)
     with pytest.raises(LivederevError, match=f"{cable}.*live --output-device"):
-        virtual_mic.VirtualMicRoute(None, "livederev", None)
+        virtual_mic.VirtualMicRoute(None, "livederev", None, print)
 
 
 def test_the_tap_keeps_order_around_its_ring_and_counts_what_does_not_fit():

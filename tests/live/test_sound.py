@@ -20,6 +20,7 @@ from support.running import Running
 from support.signals import decibels, estoi, in_room, noise, reverberant, speech, tone
 from support.sound_server import RATE
 from support.stalls import Stalls
+from support.steady_tone import DriftingMicrophone, breaks, swell_delay_ms
 
 pytestmark = pytest.mark.realtime
 
@@ -102,10 +103,29 @@ def test_a_minute_of_tone_arrives_without_a_gap(server):
     assert len(x) == 60 * RATE
     assert decibels(x) == pytest.approx(decibels(tone(hz, 1, RATE)), abs=0.2)
     surprise = x[2:] - 2 * np.cos(2 * np.pi * hz / RATE) * x[1:-1] + x[:-2]  # 0 for a pure tone
-    breaks = start + np.flatnonzero(np.abs(surprise) > 1e-3) / RATE
-    print(f"{len(breaks)} broken samples, {len(stalls.times)} stalls of the machine")
-    # A stall of the whole machine excuses its own gap, and that of the reopening after it.
-    assert [t - start for t in breaks if not any(-0.2 < t - s < 1.2 for s in stalls.times)] == []
+    broken = start + np.flatnonzero(np.abs(surprise) > 1e-3) / RATE
+    print(f"{len(broken)} broken samples, {len(stalls.times)} stalls of the machine")
+    assert [t - start for t in broken if not stalls.excuse(t)] == []
+
+
+@pytest.mark.parametrize("server", ["pulseaudio"], indirect=True)
+@pytest.mark.parametrize(("command", "ppm"), [("virtual-mic", -2000), ("live", 2000)])
+def test_a_microphone_on_its_own_clock_neither_breaks_nor_falls_behind(server, command, ppm):
+    """Ten times as far off as a real one, so that it drifts by more than the margin in 15 s."""
+    option = "--source" if command == "virtual-mic" else "--input-device"
+    with (
+        DriftingMicrophone(server, ppm),
+        Running(server, command, option, "drifting", "--strength", 0),
+        Tap(server, "drifting") as mic,
+        Tap(server, OUTPUTS[command]) as out,
+        Stalls() as stalls,
+    ):
+        start = time.monotonic() + 2
+        sound = out.between(start, start + 15)
+        delays = [swell_delay_ms(mic, out, start + second) for second in range(0, 14, 2)]
+    assert decibels(sound) > -25
+    assert [t for t in breaks(sound) if not stalls.excuse(start + t)] == []
+    assert np.median(delays[-3:]) == pytest.approx(np.median(delays[:3]), abs=10)
 
 
 _RECORD = """async seconds => {

@@ -9,10 +9,10 @@ import time
 import numpy as np
 import pytest
 
-from support.listening import Player, Tap, delay_ms
+from support.listening import Player, Tap, delay_ms, sound_arrives
 from support.programs import livederev, wait_until
 from support.running import Running
-from support.signals import decibels, noise, tone
+from support.signals import noise, tone
 from support.sound_server import RATE
 
 pytestmark = pytest.mark.realtime
@@ -25,10 +25,6 @@ def hiss(server):
     """The microphone hears noise at -20 dB."""
     with Player(server, "room", noise(60 * RATE)):
         yield
-
-
-def sound_arrives(tap, seconds=3):
-    wait_until(lambda: decibels(tap.next(0.1)) > -23, seconds, "sound")
 
 
 def ours(server):
@@ -52,6 +48,7 @@ def test_after_a_stall_the_dropout_is_counted_and_the_delay_comes_back(server, h
             print(f"delay {before:.0f} ms before, then", np.round(after))
             assert min(after) == pytest.approx(before, abs=20)
         assert run.stop() >= 2
+    assert "no sound" not in run.log  # as it would say of a reopening
 
 
 def test_an_unplugged_microphone_gives_a_notice_and_silence_until_it_returns(server, hiss):
@@ -92,8 +89,7 @@ def test_a_stream_that_is_moved_to_another_microphone_does_not_stay_there(server
         Tap(server, "speaker.monitor") as out,
     ):
         time.sleep(0.5)
-        listing = server.pactl("list", "source-outputs").split("Source Output #")
-        (stream,) = [text.split()[0] for text in listing if "livederev.stream" in text]
+        stream = server.stream("source-outputs", "livederev.stream")
         subprocess.run(["pactl", "move-source-output", stream, "webcam"], env=server.env)
         moved = time.monotonic()
         assert out.silent(moved + 0.3, moved + 2)
@@ -194,10 +190,11 @@ with LiveStream("mic", "speak", config=Config(strength=0.5)) as stream:
     stream.wait(1)
     assert -25 < stream.status.input_db < -15, stream.status
     learned = stream.processor._channels
-    opened = stream._supervisor._stream
-    stream._supervisor.callback.backlog.late = True
-    stream.wait(0.5)
-    assert stream._supervisor._stream is not opened and stream.processor._channels is learned
+    opened = stream._supervisor.streams
+    opened.microphone.abort()
+    stream.wait(2)
+    assert stream._supervisor.streams is not opened and stream.processor._channels is learned
+    assert stream.status.trouble is None and stream.status.output_db > -30, stream.status
     Dereverberator.process = lambda self, block: 1 / 0
     try:
         stream.wait(5)

@@ -33,6 +33,7 @@ def test_the_panel_takes_keys_and_closing_the_terminal_leaves_no_device(server):
             shows(r"input +-[23]\d dB +█")
             shows(r"removed +[1-9]\.\d dB")
             shows(r"delay about \d\d ms, load \d+%, dropouts \d")
+            shows(r"margin \d\d ms, (no )?real-time priority")
         tmux("send-keys", "-", "Down", "]", "]", ",", "b")
         shows(r"strength +80%")
         shows(r"depth +60%")

@@ -9,19 +9,24 @@ import numpy as np
 from scipy.signal import butter, correlate, sosfilt
 
 from support.programs import wait_until
+from support.signals import decibels
 from support.sound_server import RATE
 
 _FORMAT = ["--raw", "--format=float32le", f"--rate={RATE}"]
 
 
 class Player:
-    """Plays `audio`, (frames,) or (frames, channels), into a sink while the context lasts."""
+    """Plays `audio`, (frames,) or (frames, channels), while the context lasts.
+
+    With None for the sink, it follows the default.
+    """
 
     def __init__(self, server, sink, audio, channel_map="mono"):
         self._file = tempfile.NamedTemporaryFile()  # noqa: SIM115
         audio.astype("<f4").tofile(self._file.name)
         channels = [f"--channels={audio.size // len(audio)}", f"--channel-map={channel_map}"]
-        command = ["pacat", *_FORMAT, *channels, f"--device={sink}", "--latency-msec=500"]
+        command = ["pacat", *_FORMAT, *channels, "--latency-msec=500"]
+        command += [f"--device={sink}"] if sink else []
         self.process = subprocess.Popen([*command, self._file.name], env=server.env)
 
     def __enter__(self):
@@ -80,6 +85,11 @@ class Tap:
     def next(self, seconds):
         now = time.monotonic()
         return self.between(now, now + seconds)
+
+
+def sound_arrives(tap, seconds=3):
+    """Wait for the noise of `signals.noise`."""
+    wait_until(lambda: decibels(tap.next(0.1)) > -23, seconds, "sound")
 
 
 def lag(early, late):

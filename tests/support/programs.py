@@ -20,6 +20,11 @@ def need(*programs):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"install {', '.join(missing)}")
 
 
+def need_root():
+    if os.geteuid():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("run this as root")
+
+
 def livederev(*arguments, stdin=b"", status=0, **options):
     """Run the command. The result's stdout is bytes and its stderr is text."""
     if isinstance(stdin, bytes):

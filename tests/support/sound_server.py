@@ -111,6 +111,12 @@ class SoundServer:
         (index,) = [line.split()[0] for line in lines if argument in line]
         return index
 
+    def stream(self, kind, words):
+        """The index of the one sink input or source output whose listing has these words."""
+        listings = self.pactl("list", kind).split("put #")[1:]
+        (index,) = [text.split()[0] for text in listings if words in text]
+        return index
+
     def add_sink(self, name, channel_map="mono"):
         options = [f"sink_name={name}", f"sink_properties=device.description={name}"]
         options += [f"rate={RATE}", "format=float32le", f"channel_map={channel_map}"]

@@ -32,3 +32,7 @@ class Stalls:
         for watcher in self._watchers:
             watcher.kill()
             self.times += map(float, watcher.communicate()[0].split())
+
+    def excuse(self, moment):
+        """Whether a break then may be a stall's own gap, or the cut that sheds its delay."""
+        return any(-0.2 < moment - stall < 0.7 for stall in self.times)

@@ -44,4 +44,5 @@ class Meters:
         self.mean_output_power += slow * (after - self.mean_output_power)
         self.load += slow * (busy / seconds - self.load)
         delay = age if seconds < age < MOST_PLAUSIBLE_DELAY else seconds
-        self.input_delay += slow * (delay - self.input_delay) if self.input_delay else delay
+        # It falls at once, or the backlog after a stall would show long after it was shed.
+        self.input_delay = min(self.input_delay + quick * (delay - self.input_delay), delay)

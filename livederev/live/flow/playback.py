@@ -35,7 +35,7 @@ class Playback:
     ) -> None:
         self.steering = Steering()
         self.error: Exception | None = None
-        self.last_played = self._last_done = monotonic()
+        self.last_played = self._last_ready = monotonic()
         self.thread = threading.Thread(target=self._run, name="livederev playback", daemon=True)
         self._speaker, self._rate, self._on_dropout = speaker, rate, on_dropout
         self._blocks: queue.SimpleQueue[tuple[float, Block] | None] = queue.SimpleQueue()
@@ -68,8 +68,9 @@ class Playback:
 
         slack = 0.0 if self._ran_dry else speaker.unplayed()
         if slack:  # a device too small for the margin makes blocks wait here for their turn
-            slack += max(self._last_done - sent_at, 0)
-        shift = round(steering.steer(slack, length, monotonic() - self._last_done) * speaker.rate)
+            slack += max(self.last_played - sent_at, 0)
+        before, self._last_ready = self._last_ready, monotonic()
+        shift = round(steering.steer(slack, length, self._last_ready - before) * speaker.rate)
         if shift and steering.settled:
             self._on_dropout()
 
@@ -77,7 +78,6 @@ class Playback:
         if len(block):
             self._ran_dry = speaker.write(block) and shift <= 0  # or it is the gap just mended
             self.last_played = monotonic()
-        self._last_done = monotonic()
 
     def _shifted(self, block: Block, shift: int) -> Block:
         """Put `shift` frames of silence before the block, or leave that many out, with no click."""

@@ -16,10 +16,11 @@ SHRINKING = 0.004  # seconds of margin given back in a calm second
 SHORT_HOLD, LONG_HOLD, MEMORY = 1.5, 10.0, 15.0
 
 MOST_GLIDE = 0.005  # 9 cents, far less than a voice wavers by itself
-AVERAGING = 0.5
+# Of the slack, and then of the speed: twice, or its unrest would spread a tone into its neighbours.
+AVERAGING = 0.25
 # Devices take sound in pieces, so the slack reads up to READING_ERROR off. Errors that small are
 # corrected slowly, which keeps the pitch steady; clocks 400 ppm apart settle 1.6 ms off the margin.
-READING_ERROR, SLOW_RESPONSE, QUICK_RESPONSE = 0.005, 4.0, 0.5
+READING_ERROR, SLOW_RESPONSE, QUICK_RESPONSE = 0.005, 4.0, 0.7
 
 OPENING = 0.7  # a new stream comes in bursts, which say nothing of the machine
 EVENT = 0.5  # how long one stall keeps the slack unsteady
@@ -36,7 +37,7 @@ class Steering:
         self.speed = 1.0  # of playing
         self._now = 0.0
         self._last_break = self._last_late = -math.inf
-        self._hold_until = self._excess_since = 0.0
+        self._hold_until = self._excess_since = self._in_hand = 0.0
 
     @property
     def settled(self) -> bool:
@@ -49,7 +50,10 @@ class Steering:
         """
         self._now += interval
         self._shrink(length)
-        if slack <= 0:
+        # PipeWire leaves a remnant unplayed when it runs dry.
+        ran_dry = slack <= 0 or (slack < self.margin / 2 and interval > self._in_hand)
+        self._in_hand = slack + length
+        if ran_dry:
             if interval < MOST_MARGIN:  # no margin would have covered a longer stall
                 self._grow(math.inf)
             return self._jump(self.margin)
@@ -79,6 +83,7 @@ class Steering:
 
     def _jump(self, seconds: float) -> float:
         self._last_break = self._now
+        self._in_hand += seconds
         self.usual_slack = self.margin
         return seconds
 
@@ -87,10 +92,12 @@ class Steering:
 
         e is the usual slack less the margin.
         """
-        self.usual_slack += (slack - self.usual_slack) * min(length / AVERAGING, 1)
+        share = min(length / AVERAGING, 1)
+        self.usual_slack += share * (slack - self.usual_slack)
         error = self.usual_slack - self.margin
         beyond = error - _within(error, READING_ERROR)
-        self.speed = 1 + _within(error / SLOW_RESPONSE + beyond / QUICK_RESPONSE, MOST_GLIDE)
+        speed = 1 + _within(error / SLOW_RESPONSE + beyond / QUICK_RESPONSE, MOST_GLIDE)
+        self.speed += share * (speed - self.speed)
 
 
 def _within(value: float, limit: float) -> float:

@@ -40,6 +40,8 @@ class ServerRoute(Route):
 
         # PipeWire can be told not to move the streams at all; PulseAudio ignores these.
         properties = ["node.dont-reconnect=true", "node.dont-fallback=true", "node.dont-move=true"]
+        # Its cycle would otherwise lengthen to suit our blocks, and click whenever that changes.
+        properties += ["node.max-latency=256/48000"]
         properties += [f"application.name='{application}'", f"{_STREAM_MARK}={self._mark}"]
         pipewire = pactl.is_pipewire()
         outputs = inputs = request.channels or 1

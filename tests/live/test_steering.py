@@ -1,0 +1,93 @@
+"""The margin and the speed, on simulated clocks."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from livederev.live.flow.steering import LEAST_MARGIN, MOST_GLIDE, MOST_MARGIN, Steering
+
+BLOCK = 0.016
+
+
+def simulate(seconds, ppm=0, ready=lambda due: due, piece=0.005):
+    """Return the moments of the breaks, and the delay and the speed in each second.
+
+    The microphone's clock is `ppm` fast. Its block that is due at a moment is `ready` at another,
+    and up to some 5 ms later still. The speaker takes its sound a `piece` ahead.
+    """
+    steering, breaks, delays, speeds = Steering(), [], [], []
+    jitter = itertools.cycle(np.random.default_rng(0).uniform(0, 0.005, 10007).tolist())
+    now = runs_dry_at = 0.0
+    for count in range(math.ceil(seconds / BLOCK)):
+        due = count * BLOCK / (1 + ppm / 1e6)
+        before, now = now, max(ready(due) + next(jitter), now)
+        taken_up_to = math.ceil(now / piece) * piece
+        runs_dry_at = max(runs_dry_at, taken_up_to)
+        shift = steering.steer(runs_dry_at - taken_up_to, BLOCK, now - before)
+        if shift and steering.settled:
+            breaks.append(now)
+        runs_dry_at += max(BLOCK / steering.speed + shift, 0)
+        if due >= len(delays):
+            delays.append(runs_dry_at - due)
+            speeds.append(steering.speed)
+    return breaks, np.array(delays), np.array(speeds)
+
+
+def stalls(starts, length):
+    return lambda due: next((s + length for s in starts if s <= due < s + length), due)
+
+
+@pytest.mark.parametrize("ppm", [-200, 200])
+def test_eight_hours_on_two_clocks_have_no_break_and_keep_their_delay(ppm):
+    breaks, delays, speeds = simulate(8 * 3600, ppm)
+    assert breaks == []
+    assert np.ptp(delays[3:]) < 0.005
+    assert np.abs(speeds[30:] - 1 - ppm / 1e6).max() < 0.0006  # a cent
+
+
+@pytest.mark.parametrize("ppm", [-3000, -400, 0, 400, 3000])
+def test_any_likely_clock_is_followed_from_the_start(ppm):
+    breaks, delays, _ = simulate(100, ppm)
+    assert breaks == []
+    assert abs(delays[-1] - delays[3]) < 0.005
+
+
+@pytest.mark.parametrize("length", [0.03, 0.06, 0.12, 0.4, 5])
+def test_a_single_stall_is_one_break_and_its_delay_is_gone_in_five_seconds(length):
+    breaks, delays, _ = simulate(30, ready=stalls([10], length))
+    assert breaks and np.ptp(breaks) < 0.1
+    assert delays[math.floor(15 + length)] < delays[9] + 0.007
+    assert abs(delays[-1] - delays[9]) < 0.002
+
+
+@pytest.mark.parametrize("length", [0.03, 0.05])
+def test_the_margin_grows_on_a_busy_machine_and_glides_back_afterwards(length):
+    starts = np.random.default_rng(1).uniform(10, 40, 60)
+    breaks, delays, speeds = simulate(75, ready=stalls(sorted(starts), length))
+    assert 1 <= len(np.unique(np.floor(breaks))) <= 4
+    assert max(breaks) < 20  # none once it has grown, and none on the way back
+    assert delays[39] > delays[9] + length / 2
+    assert delays[70] < delays[9] + 0.004
+    assert np.abs(speeds - 1).max() <= MOST_GLIDE + 1e-12
+
+
+@pytest.mark.parametrize(("burst", "piece"), [(0.043, 0.005), (0.016, 0.043), (0.085, 0.021)])
+def test_devices_that_work_in_large_pieces_soon_get_the_margin_they_need(burst, piece):
+    breaks, delays, _ = simulate(300, 100, lambda due: math.ceil(due / burst) * burst, piece)
+    assert max(breaks, default=0) < 5
+    assert delays.max() < 2 * (burst + piece) + BLOCK
+
+
+def test_the_burst_that_a_stream_opens_with_is_shed():
+    breaks, delays, _ = simulate(5, ready=lambda due: max(due - 0.15, 0))
+    assert breaks == []
+    assert delays[1] + 0.15 < LEAST_MARGIN + BLOCK + 0.02
+
+
+def test_the_margin_has_a_limit():
+    steering = Steering()
+    for _ in range(1000):
+        steering.steer(0, BLOCK, 0.1)
+    assert steering.margin == MOST_MARGIN
