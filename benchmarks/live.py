@@ -13,6 +13,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 from material import print_table
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -26,6 +27,7 @@ from support.steady_tone import DriftingMicrophone, breaks, steady_tone, swell_d
 OUTPUTS = {"virtual-mic": "livederev", "live": "speaker.monitor"}
 SETTLING_SECONDS, IDLE_SECONDS, LOAD_SECONDS, RECOVERY_SECONDS, DRIFT_SECONDS = 4, 10, 30, 30, 100
 LOOPS_A_CORE = 2
+ROUNDS = 3  # in which the programs take turns, as a machine's speed wanders
 UNCHANGED = ("--strength", 0)  # which costs as much as any other strength
 
 Programs = dict[str, list[str]]
@@ -65,7 +67,7 @@ def processor_seconds(pid: int) -> float:
     return sum(int((thread / "schedstat").read_text().split()[0]) for thread in threads) / 1e9
 
 
-def share_of_a_core(kind: str, program: list[str], command: str) -> list[str]:
+def share_of_a_core(kind: str, program: list[str], command: str) -> float:
     with (
         sound_server(kind) as server,
         running(server, program, command) as run,
@@ -75,7 +77,7 @@ def share_of_a_core(kind: str, program: list[str], command: str) -> list[str]:
         time.sleep(1)
         before = processor_seconds(run.process.pid)
         time.sleep(IDLE_SECONDS)
-        return [f"{(processor_seconds(run.process.pid) - before) / IDLE_SECONDS:.1%}"]
+        return (processor_seconds(run.process.pid) - before) / IDLE_SECONDS
 
 
 def load_and_recover(server: SoundServer, output: str) -> list[str]:
@@ -129,19 +131,23 @@ def main() -> None:
     parser.add_argument("--command", choices=OUTPUTS, default="virtual-mic")
     parser.add_argument("--server", choices=["pulseaudio", "pipewire"], help="only this one")
     options = parser.parse_args()
-    command, kinds = options.command, [options.server] if options.server else None
+    command = options.command
     programs: Programs = {"livederev": LIVEDEREV}
     if options.peer:
         programs["peer"] = ["env", "-C", str(options.peer), *LIVEDEREV]
-    kinds = kinds or ["pulseaudio", "pipewire"]
+    kinds = [options.server] if options.server else ["pulseaudio", "pipewire"]
 
     if "share" in options.parts:
-        rows = [
-            [kind, name, *share_of_a_core(kind, program, command)]
-            for kind in kinds
-            for name, program in programs.items()
-        ]
-        print_table(["Server", "", "Of a core"], rows)
+        rows = []
+        for kind in kinds:
+            rounds = [
+                [share_of_a_core(kind, program, command) for program in programs.values()]
+                for _ in range(ROUNDS)
+            ]
+            shares = np.median(rounds, axis=0)
+            rows.append([kind, *(f"{share:.1%}" for share in shares)])
+            rows[-1] += [f"{shares[0] / shares[1]:.2f}"] if options.peer else []
+        print_table(["Share of a core", *programs, *["Ratio"] * bool(options.peer)], rows)
     if "load" in options.parts:
         loaded = programs | {"without priority": [*WITHOUT_PRIORITY, *LIVEDEREV]}
         rows = []

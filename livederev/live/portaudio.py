@@ -192,20 +192,29 @@ def rescan() -> None:
     Restarting it would free every open stream, so while this process has one, nothing is done.
     """
     sounddevice = load()
+    if any(not stream.closed for stream in _instances_of(sounddevice._StreamBase)):
+        return
+    try:
+        if sounddevice._initialized:
+            sounddevice._terminate()
+        sounddevice._initialize()
+    except sounddevice.PortAudioError as error:
+        raise LivederevError(f"PortAudio cannot restart: {error.args[0]}.") from None
+
+
+def _instances_of(base: type) -> list[Any]:
+    """sounddevice keeps no list of its streams, and the program around us may have its own."""
+    kinds = [base]
+    for kind in kinds:
+        kinds += kind.__subclasses__()
     frozen = gc.get_freeze_count()
-    gc.unfreeze()  # or `get_objects` would miss them
-    streams = [
-        found for found in gc.get_objects() if sounddevice._StreamBase in type(found).__mro__
-    ]
+    if frozen:  # what is frozen is not searched
+        gc.collect()  # or this moment's garbage would be frozen with it
+        gc.unfreeze()
+    found = [thing for thing in gc.get_referrers(*kinds) if type(thing) in kinds]
     if frozen:
         gc.freeze()
-    if all(stream.closed for stream in streams):
-        try:
-            if sounddevice._initialized:
-                sounddevice._terminate()
-            sounddevice._initialize()
-        except sounddevice.PortAudioError as error:
-            raise LivederevError(f"PortAudio cannot restart: {error.args[0]}.") from None
+    return found
 
 
 def _on_own_thread(call: Callable[[], Any], seconds: float) -> Future[Any]:

@@ -14,7 +14,8 @@ from livederev.live import portaudio
 from livederev.live.flow.tap import Tap
 from livederev.live.routes import virtual_mic
 from livederev.live.routes.devices import Device, choose
-from support.programs import livederev
+from support.programs import LIVEDEREV, livederev
+from support.running import Running
 
 MICROPHONES = [
     Device(None, "out.monitor", "Monitor of Speakers", 48000, 2, False),
@@ -60,6 +61,17 @@ def test_without_pactl_portaudios_own_devices_are_used(server):
         in livederev("live", "--input-device", "pulse", "--duration", 0.5, env=env).stderr
     )
     assert "pulseaudio-utils" in livederev("virtual-mic", env=env, status=1).stderr
+
+
+@pytest.mark.realtime
+@pytest.mark.parametrize("server", ["pulseaudio"], indirect=True)
+def test_without_pactl_a_device_that_went_is_found_in_portaudios_new_list(server):
+    with Running(server, "live", command=["env", "PATH=", *LIVEDEREV]) as run:
+        server.stop()
+        run.says("is gone")
+        server.start()
+        run.says("sound is back")
+        run.stop()
 
 
 def test_a_stream_that_never_closes_is_left_behind(monkeypatch):

@@ -14,7 +14,7 @@ from scipy.signal import resample_poly
 from livederev import Config, dereverberate
 from support import signals
 from support.browser import chromium_page
-from support.listening import Player, Tap, lag
+from support.listening import Player, Tap, amplitude_near, lag
 from support.programs import livederev
 from support.running import Running
 from support.signals import decibels, estoi, in_room, noise, reverberant, speech, tone
@@ -196,7 +196,8 @@ def test_input_channel_picks_one_input_of_an_interface(server, positions, channe
         Tap(server, "speaker.monitor") as out,
     ):
         time.sleep(0.3)
-        levels = np.abs(np.fft.rfft(out.next(1)))[pitches] / (RATE / 2)
+        sound = out.next(1)
+    levels = [amplitude_near(hz, sound) for hz in pitches]
     assert levels[channel - 1] > 0.03
     assert np.delete(levels, channel - 1).max() < 0.002
 

@@ -9,7 +9,7 @@ import time
 import numpy as np
 import pytest
 
-from support.listening import Player, Tap, delay_ms, sound_arrives
+from support.listening import Player, Tap, amplitude_near, delay_ms, sound_arrives
 from support.programs import livederev, wait_until
 from support.running import Running
 from support.signals import noise, tone
@@ -66,7 +66,7 @@ def test_an_unplugged_microphone_gives_a_notice_and_silence_until_it_returns(ser
         assert out.silent(unplugged + 0.3, unplugged + 1.5)
         server.plug_in()
         sound_arrives(out)
-        assert np.abs(np.fft.rfft(out.next(1)))[700] / (RATE / 2) < 0.01  # not the webcam's tone
+        assert amplitude_near(700, out.next(1)) < 0.01  # not the webcam's tone
         run.says("sound is back")
 
 

@@ -92,6 +92,12 @@ def sound_arrives(tap, seconds=3):
     wait_until(lambda: decibels(tap.next(0.1)) > -23, seconds, "sound")
 
 
+def amplitude_near(hz, sound):
+    """Of a tone in a second of sound, whose pitch the steering may have bent by half a percent."""
+    bins = np.fft.rfft(sound)[round(0.994 * hz) : round(1.006 * hz) + 1]
+    return np.linalg.norm(bins) / (RATE / 2)
+
+
 def lag(early, late):
     """Frames by which `late` follows `early`."""
     return int(correlate(late, early).argmax()) - len(early) + 1

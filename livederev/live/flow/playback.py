@@ -35,7 +35,8 @@ class Playback:
     ) -> None:
         self.steering = Steering()
         self.error: Exception | None = None
-        self.last_played = self._last_ready = monotonic()
+        self.last_played = monotonic()
+        self._last_ready: float | None = None
         self.thread = threading.Thread(target=self._run, name="livederev playback", daemon=True)
         self._speaker, self._rate, self._on_dropout = speaker, rate, on_dropout
         self._blocks: queue.SimpleQueue[tuple[float, Block] | None] = queue.SimpleQueue()
@@ -69,8 +70,10 @@ class Playback:
         slack = 0.0 if self._ran_dry else speaker.unplayed()
         if slack:  # a device too small for the margin makes blocks wait here for their turn
             slack += max(self.last_played - sent_at, 0)
-        before, self._last_ready = self._last_ready, monotonic()
-        shift = round(steering.steer(slack, length, self._last_ready - before) * speaker.rate)
+        now = monotonic()
+        interval = 0.0 if self._last_ready is None else now - self._last_ready
+        self._last_ready = now
+        shift = round(steering.steer(slack, length, interval) * speaker.rate)
         if shift and steering.settled:
             self._on_dropout()
 

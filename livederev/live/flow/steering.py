@@ -63,7 +63,7 @@ class Steering:
             self._excess_since = self._now
         after_gap = self._now - self._last_break < EVENT
         if excess > MOST_EXCESS_AFTER_GAP and (after_gap or self._now - self._excess_since > EVENT):
-            return self._jump(READING_ERROR - excess)
+            return self._jump(-excess)
 
         if not after_gap:
             self._grow(HEADROOM * (self.usual_slack - slack))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import time
 from typing import Any
 
 from livederev.errors import LivederevError, Notify
@@ -15,6 +16,7 @@ from livederev.samples import MAX_RATE, MIN_RATE
 _BEST_SYSTEM = "Windows WASAPI"  # the others on Windows are layers over it, or shut other apps out
 # What a replug may change in a name: ALSA's "(hw:2,0)" its card, and Windows' "(3- USB Audio)".
 _SOCKET_NUMBER = re.compile(r"(?<=hw:)\d+|(?<=\()\d+- ")
+_RESCAN_SECONDS = 1.0  # each probes every device
 
 
 class DirectRoute(Route):
@@ -26,14 +28,15 @@ class DirectRoute(Route):
         notify: Notify,
     ) -> None:
         self._source, self._sink = source, sink = _choose_pair(microphone, speaker)
-        self._opened_before = False
+        self._last_scan: float | None = None  # the first opening has the list just made
         wiring = _negotiate(source, sink, request, notify)
         super().__init__(wiring, source.description, sink.description)
 
     def prepare(self) -> None:
-        if self._opened_before:
+        if self._last_scan is not None:
+            time.sleep(max(self._last_scan + _RESCAN_SECONDS - time.monotonic(), 0))
             portaudio.rescan()
-        self._opened_before = True
+        self._last_scan = time.monotonic()
         wiring = self.wiring
         self.wiring = dataclasses.replace(
             wiring,
