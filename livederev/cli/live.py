@@ -6,6 +6,7 @@ import gc
 import math
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -19,7 +20,7 @@ from livederev.files.writing import check_recording, open_recording
 from livederev.live.flow.capture import Capture
 from livederev.live.flow.tap import Tap
 from livederev.live.routes.choice import between
-from livederev.live.routes.route import Request
+from livederev.live.routes.route import Request, Route
 from livederev.live.routes.virtual_devices import check_name
 from livederev.live.routes.virtual_mic import VirtualMicRoute
 from livederev.live.stream import status_of
@@ -55,7 +56,7 @@ def monitor(
         say("use headphones: a loudspeaker feeds back into the microphone, and may howl.")
         rate = route.wiring.input.rate
         greeting = f"playing {route.microphone} on {route.speaker} at {rate} Hz."
-        _run(Supervisor(route, config, say), greeting, duration, record)
+        _run(route, config, greeting, duration, record)
 
 
 def virtual_mic(
@@ -72,13 +73,14 @@ def virtual_mic(
         )
         if config.method == "adaptive":  # the call app has a denoiser of its own
             config = dataclasses.replace(config, depth=depth_for(config, denoiser_follows=True))
-        _run(Supervisor(route, config, say), greeting, duration, None)
+        _run(route, config, greeting, duration, None)
 
 
 def _run(
-    supervisor: Supervisor, greeting: str, duration: float | None, record: Path | None
+    route: Route, config: Config, greeting: str, duration: float | None, record: Path | None
 ) -> None:
-    route, capture = supervisor.route, supervisor.capture
+    supervisor = Supervisor(route, config, say, companions={threading.get_native_id()})
+    capture = supervisor.capture
     processor = capture.processor
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.collect()

@@ -2,14 +2,15 @@
 
 import contextlib
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Iterator
 
-from rich.console import Console, Group
+from rich.cells import cell_len, set_cell_size
+from rich.console import Console
 from rich.live import Live
-from rich.panel import Panel
-from rich.table import Table
-from rich.text import Text
+from rich.segment import Segment, SegmentLines
+from rich.style import Style
 
 from livederev.cli import keys
 from livederev.cli.messages import printable, say
@@ -20,7 +21,11 @@ Show = Callable[[Status], bool]
 """Shows the status and takes the user's keys. Returns False once they ask to stop."""
 
 _STEP = 0.1
-_METER_CELLS, _METER_RANGE_DB = 30, 70
+_METER_CELLS, _METER_RANGE_DB = 40, 70
+_WIDTH = 60  # inside the frame
+_GREEN, _CYAN, _YELLOW, _RED, _DIM = map(
+    Style.parse, ("green", "cyan", "bold yellow", "red", "dim")
+)
 _FIRST_LINE_SECONDS, _LINE_SECONDS = 5, 600  # soon a sign of life, then little for a day's log
 
 
@@ -93,29 +98,45 @@ def _has_depth(processor: Dereverberator) -> bool:
     return processor.config.method == "adaptive"
 
 
-def _panel(title: str, status: Status, processor: Dereverberator) -> Panel:
-    rows = Table.grid(padding=(0, 2))
-    for justify in ("left", "right", "left"):
-        rows.add_column(justify=justify, no_wrap=True)
-    for label, level in (("input", status.input_db), ("output", status.output_db)):
-        rows.add_row(label, f"{level:4.0f} dB", _bar(1 + level / _METER_RANGE_DB, "green"))
+def _panel(title: str, status: Status, processor: Dereverberator) -> SegmentLines:
+    """Laid out by hand: rich's tables would hold the GIL, which the audio needs, for 6 ms."""
+    rows = [
+        _row(label, f"{level:4.0f} dB", *_bar(1 + level / _METER_RANGE_DB, _GREEN))
+        for label, level in (("input", status.input_db), ("output", status.output_db))
+    ]
     controls = [("+ -", "strength", processor.strength)]
     if _has_depth(processor):
         controls.append(("[ ]", "depth", processor.depth))
     for _, label, value in controls:
-        rows.add_row(label, f"{value:.0%}", _bar(value, "dim" if processor.bypass else "cyan"))
-    hints = ["b bypass", *(f"{pair} {label}" for pair, label, _ in controls), "q quit"]
-    state = Text("BYPASS", "bold yellow") if processor.bypass else Text("cleaning", "cyan")
-    rows.add_row("removed", f"{status.removed_db:4.1f} dB", state)
-    footing = Text(printable(status.trouble), "red") if status.trouble else Text(describe(status))
-    return Panel(
-        Group(rows, footing, Text(_margin(status), "dim" if status.realtime else "yellow")),
-        title=Text(printable(title)),
-        subtitle=Text("  ".join(hints)),
-        expand=False,
-    )
+        rows.append(_row(label, f"{value:.0%}", *_bar(value, _DIM if processor.bypass else _CYAN)))
+    state = Segment("BYPASS", _YELLOW) if processor.bypass else Segment("cleaning", _CYAN)
+    rows.append(_row("removed", f"{status.removed_db:4.1f} dB", state))
+    if status.trouble:
+        rows += [[Segment(part, _RED)] for part in textwrap.wrap(printable(status.trouble), _WIDTH)]
+    else:
+        rows.append([Segment(describe(status))])
+        rows.append([Segment(_margin(status), _DIM if status.realtime else _YELLOW)])
+
+    hints = "  ".join(["b bypass", *(f"{pair} {label}" for pair, label, _ in controls), "q quit"])
+    framed = [
+        [Segment("│ "), *Segment.adjust_line_length(row, _WIDTH), Segment(" │")] for row in rows
+    ]
+    lines = [_edge("╭", printable(title), "╮"), *framed, _edge("╰", hints, "╯")]
+    return SegmentLines(lines, new_lines=True)
 
 
-def _bar(share: float, style: str) -> Text:
+def _row(label: str, figure: str, *rest: Segment) -> list[Segment]:
+    return [Segment(f"{label:10}{figure:>8}  "), *rest]
+
+
+def _bar(share: float, style: Style) -> list[Segment]:
     lit = round(_METER_CELLS * min(max(share, 0), 1))
-    return Text.assemble(("█" * lit, style), ("·" * (_METER_CELLS - lit), "dim"))
+    return [Segment("█" * lit, style), Segment("·" * (_METER_CELLS - lit), _DIM)]
+
+
+def _edge(left: str, text: str, right: str) -> list[Segment]:
+    if cell_len(text) > _WIDTH - 2:
+        text = set_cell_size(text, _WIDTH - 3) + "…"
+    rule = "─" * (_WIDTH - cell_len(text))
+    half = len(rule) // 2
+    return [Segment(f"{left}{rule[:half]} {text} {rule[half:]}{right}")]

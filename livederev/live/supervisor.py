@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Set
 from typing import Self
 
 from livederev.config.settings import Config
@@ -23,14 +24,16 @@ STOPPING_SECONDS = 1.5
 class Supervisor:
     """Opens, watches and reopens the streams from a thread of its own."""
 
-    def __init__(self, route: Route, config: Config, notify: Notify) -> None:
+    def __init__(
+        self, route: Route, config: Config, notify: Notify, companions: Set[int] = frozenset()
+    ) -> None:
         rate, picked = route.wiring.input.rate, route.wiring.picked
         processor = WholeHopDereverberator(rate, picked.stop - picked.start, config)
         self.route, self.capture = route, Capture(processor, route.wiring)
         self.streams: Streams | None = None  # the latest, open or not
         self.trouble: str | None = None  # why there is no sound just now
         self.ended = threading.Event()
-        self._notify = notify
+        self._notify, self._companions = notify, companions
         self._is_open = False
         self._failure: BaseException | None = None
         self._started, self._stopping = threading.Event(), threading.Event()
@@ -60,6 +63,8 @@ class Supervisor:
             self._thread.join(STOPPING_SECONDS)
         if self._thread.is_alive():
             portaudio.abandon()
+            if self.streams:
+                self.streams.priority.release()
         self.route.close()
 
     def raise_failure(self) -> None:
@@ -92,7 +97,7 @@ class Supervisor:
     def _open(self) -> Streams:
         self.route.prepare()
         self._close()
-        self.streams = Streams(self.route.wiring, self.capture)
+        self.streams = Streams(self.route.wiring, self.capture, self._companions)
         self._is_open = True
         self.route.verify()
         self.capture.muted = self._stopping.is_set()

@@ -17,7 +17,8 @@ pytestmark = [
     pytest.mark.parametrize("server", ["pulseaudio"], indirect=True),
 ]
 
-AUDIO_THREADS = 5  # the callback, playback, one of libpulse for each, and the watch over them
+# The callback, playback, one of libpulse for each, the panel's, and the watch over them.
+AUDIO_THREADS = 6
 
 
 def with_priority(run):
@@ -36,7 +37,6 @@ def test_it_is_taken_for_the_audio_threads_and_without_it_the_margin_is_larger(s
         Running(server, "virtual-mic", command=WITHOUT_PRIORITY + LIVEDEREV) as refused,
     ):
         wait_until(lambda: len(with_priority(taken)) == AUDIO_THREADS, 3, "priority")
-        assert taken.process.pid not in with_priority(taken)
         taken.says("ms, real-time priority", 7)
         refused.says("ms, no real-time priority", 7)
         assert not with_priority(refused)

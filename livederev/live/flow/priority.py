@@ -14,7 +14,8 @@ LEVEL = 4  # under PulseAudio's 5 and PipeWire's 20 or more, whose work must com
 WATCH_SECONDS = 0.06
 SPINNING_SHARE = 0.8  # of a core
 AFTER_LOSS_SECONDS = 10.0  # before asking again: RealtimeKit grants a user 25 requests in 20 s
-AFTER_REFUSAL_SECONDS = 300.0  # which is how long it refuses everyone after an overload
+AFTER_REFUSAL_SECONDS = 60.0
+_RELEASING_SECONDS = 0.2  # it may be waiting for RealtimeKit, and then tidies up later
 
 
 def native_threads() -> set[int]:
@@ -44,6 +45,8 @@ class Priority:
 
     def release(self) -> None:
         self._released.set()
+        if self._thread.is_alive():
+            self._thread.join(_RELEASING_SECONDS)
 
     def _keep(self, threads: set[int]) -> None:
         pause = 0.0

@@ -1,6 +1,7 @@
 """One opening of a microphone and a speaker: their streams, their threads and their priority."""
 
 import time
+from collections.abc import Set
 
 from livederev.live import portaudio
 from livederev.live.flow import steering
@@ -14,7 +15,8 @@ WAKING_SECONDS = (
 
 
 class Streams:
-    def __init__(self, wiring: portaudio.Wiring, capture: Capture) -> None:
+    def __init__(self, wiring: portaudio.Wiring, capture: Capture, companions: Set[int]) -> None:
+        """`companions` are threads that hold the GIL often, and so must not be kept waiting either."""
         self._capture = capture
         self._opened = time.monotonic()
         self._awake_by = self._opened + WAKING_SECONDS
@@ -25,7 +27,8 @@ class Streams:
             speaker, processor.samplerate, processor.channels, capture.meters.count_dropout
         )
         self.playback.thread.start()
-        self.priority = Priority(native_threads() - before | {self.playback.thread.native_id or 0})
+        opened = native_threads() - before
+        self.priority = Priority({*opened, self.playback.thread.native_id or 0, *companions})
         capture.send = self.playback.send
 
     @property
