@@ -26,7 +26,6 @@ from support.steady_tone import DriftingMicrophone, breaks, steady_tone, swell_d
 
 OUTPUTS = {"virtual-mic": "livederev", "live": "speaker.monitor"}
 SETTLING_SECONDS, IDLE_SECONDS, LOAD_SECONDS, RECOVERY_SECONDS, DRIFT_SECONDS = 4, 10, 30, 30, 100
-LOOPS_A_CORE = 2
 ROUNDS = 3  # in which the programs take turns, as a machine's speed wanders
 UNCHANGED = ("--strength", 0)  # which costs as much as any other strength
 
@@ -51,9 +50,13 @@ def running(server: SoundServer, program: list[str], *arguments: object) -> Iter
 
 
 @contextlib.contextmanager
-def busy_loops() -> Iterator[None]:
-    count = LOOPS_A_CORE * len(os.sched_getaffinity(0))
-    loops = [subprocess.Popen(["sh", "-c", "while :; do :; done"]) for _ in range(count)]
+def busy_loops(a_core: int) -> Iterator[None]:
+    """Each in a session of its own, since Linux shares a processor out by sessions first."""
+    count = a_core * len(os.sched_getaffinity(0))
+    loops = [
+        subprocess.Popen(["sh", "-c", "while :; do :; done"], start_new_session=True)
+        for _ in range(count)
+    ]
     try:
         yield
     finally:
@@ -80,13 +83,13 @@ def share_of_a_core(kind: str, program: list[str], command: str) -> float:
         return (processor_seconds(run.process.pid) - before) / IDLE_SECONDS
 
 
-def load_and_recover(server: SoundServer, output: str) -> list[str]:
+def load_and_recover(server: SoundServer, output: str, loops: int) -> list[str]:
     """Breaks under load and after it; the delay before it, at its end, and after the recovery."""
     tone = steady_tone((LOAD_SECONDS + RECOVERY_SECONDS + 20) * RATE)
     with Player(server, "room", tone), Tap(server, "mic") as mic, Tap(server, output) as out:
         time.sleep(SETTLING_SECONDS)
         start = time.monotonic()
-        with busy_loops():
+        with busy_loops(loops):
             time.sleep(LOAD_SECONDS)
         eased, end = start + LOAD_SECONDS, start + LOAD_SECONDS + RECOVERY_SECONDS
         time.sleep(RECOVERY_SECONDS)
@@ -95,18 +98,18 @@ def load_and_recover(server: SoundServer, output: str) -> list[str]:
     return [*map(str, counts), *(f"{delay:.0f}" for delay in delays)]
 
 
-def under_load(kind: str, program: list[str], command: str) -> list[str]:
+def under_load(kind: str, program: list[str], command: str, loops: int) -> list[str]:
     with sound_server(kind) as server, running(server, program, command, *UNCHANGED):
-        return load_and_recover(server, OUTPUTS[command])
+        return load_and_recover(server, OUTPUTS[command], loops)
 
 
-def loopback_under_load(kind: str) -> list[str]:
+def loopback_under_load(kind: str, loops: int) -> list[str]:
     """The server's own, with as much delay as we have around the algorithm."""
     with sound_server(kind) as server:
         server.pactl(
             "load-module", "module-loopback", "source=mic", "sink=speaker", "latency_msec=35"
         )
-        return load_and_recover(server, "speaker.monitor")
+        return load_and_recover(server, "speaker.monitor", loops)
 
 
 def with_drift(ppm: int, program: list[str], command: str) -> list[str]:
@@ -130,8 +133,9 @@ def main() -> None:
     parser.add_argument("--peer", type=Path, help="a checkout of another version, to run beside")
     parser.add_argument("--command", choices=OUTPUTS, default="virtual-mic")
     parser.add_argument("--server", choices=["pulseaudio", "pipewire"], help="only this one")
+    parser.add_argument("--loops", type=int, default=2, help="busy loops a core")
     options = parser.parse_args()
-    command = options.command
+    command, loops = options.command, options.loops
     programs: Programs = {"livederev": LIVEDEREV}
     if options.peer:
         programs["peer"] = ["env", "-C", str(options.peer), *LIVEDEREV]
@@ -152,8 +156,10 @@ def main() -> None:
         loaded = programs | {"without priority": [*WITHOUT_PRIORITY, *LIVEDEREV]}
         rows = []
         for kind in kinds:
-            rows += [[kind, name, *under_load(kind, run, command)] for name, run in loaded.items()]
-            rows.append([kind, "its own loopback", *loopback_under_load(kind)])
+            rows += [
+                [kind, name, *under_load(kind, run, command, loops)] for name, run in loaded.items()
+            ]
+            rows.append([kind, "its own loopback", *loopback_under_load(kind, loops)])
         delays = ["Delay before, ms", "at the load's end", "30 s later"]
         print_table(["Server", "", "Breaks under load", "after it", *delays], rows)
     if "drift" in options.parts:

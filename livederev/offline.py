@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from livederev.config.settings import Config, config_or_default
 from livederev.dsp import stft
 from livederev.dsp.channel import Channel
-from livederev.dsp.jit import Doubles, Spectra, announcing_compilation
+from livederev.dsp.jit import Doubles, announcing_compilation
 from livederev.dsp.paper import whole
+from livederev.dsp.workspace import Workspace, give_out, take_in
 from livederev.errors import Notify
 from livederev.processor import framing_for, penalties_for
 from livederev.samples import FULL_SCALE, as_columns, check_rate, describe_replaced
@@ -88,9 +89,11 @@ class _Listener:
         self.power = np.zeros((bins, frames))
         self._seen = 0
 
-    def process(self, frames: Doubles, spectra: Spectra) -> None:
-        self.power[:, self._seen : self._seen + len(spectra)] = np.abs(spectra.T) ** 2
-        self._seen += len(spectra)
+    def process(self, space: Workspace, dry: Doubles, wet: Doubles, full_scale: float) -> None:
+        count = take_in(space, dry, full_scale)
+        self.power[:, self._seen : self._seen + count] = np.abs(space.spectra[:count].T) ** 2
+        self._seen += count
+        give_out(space, count, dry, wet)
 
 
 class _Gains:
@@ -99,6 +102,8 @@ class _Gains:
     def __init__(self, gains: Doubles) -> None:
         self._remaining = gains.T
 
-    def process(self, frames: Doubles, spectra: Spectra) -> None:
-        spectra *= self._remaining[: len(spectra)]
-        self._remaining = self._remaining[len(spectra) :]
+    def process(self, space: Workspace, dry: Doubles, wet: Doubles, full_scale: float) -> None:
+        count = take_in(space, dry, full_scale)
+        space.spectra[:count] *= self._remaining[:count]
+        self._remaining = self._remaining[count:]
+        give_out(space, count, dry, wet)

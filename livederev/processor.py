@@ -202,7 +202,10 @@ def dereverberate(
 ) -> NDArray[Sample]:
     """Process a whole clip. The result has its shape and dtype, and no delay."""
     processor = Dereverberator(samplerate, as_columns(audio).shape[1], config)
-    late = np.concatenate([processor.process(audio), processor.flush()])
+    silence = np.zeros((processor.latency_samples, *audio.shape[1:]), audio.dtype)
+    late = np.concatenate([processor.process(audio), processor.process(silence)])
+    if processor.replaced_samples:  # as `flush` would, whose reset may load a model for nothing
+        warnings.warn(describe_replaced(processor.replaced_samples), RuntimeWarning, stacklevel=2)
     return late[processor.latency_samples :]
 
 

@@ -28,7 +28,6 @@ from livederev.live.supervisor import Supervisor
 from livederev.processor import depth_for
 from livederev.samples import describe_replaced
 
-_REFRESH_SECONDS = 0.1
 _RECORDING_BUFFER_SECONDS = 10  # how long the disk may stall
 # The callback gives up the GIL several times a block, and by default may wait 5 ms to get it back.
 _SWITCH_SECONDS = 0.0002
@@ -92,11 +91,11 @@ def _run(
         asked_to_stop = _stop_signals()
         save = stack.enter_context(_recording(record, capture))
         say(f"{greeting} Ctrl-C stops.")
-        show = stack.enter_context(panel.display(title, processor))
+        show, pause = stack.enter_context(panel.display(title, processor))
         started = time.monotonic()
         end = started + (duration or math.inf)
         while show(status_of(supervisor)) and not asked_to_stop and time.monotonic() < end:
-            if supervisor.ended.wait(min(_REFRESH_SECONDS, end - time.monotonic())):
+            if supervisor.ended.wait(min(pause, end - time.monotonic())):
                 break
             save()
         summary = (

@@ -20,6 +20,7 @@ from livederev.processor import Dereverberator
 Show = Callable[[Status], bool]
 """Shows the status and takes the user's keys. Returns False once they ask to stop."""
 
+_PANEL_SECONDS, _PLAIN_SECONDS = 0.1, 0.3
 _STEP = 0.1
 _METER_CELLS, _METER_RANGE_DB = 40, 70
 _WIDTH = 60  # inside the frame
@@ -30,10 +31,11 @@ _FIRST_LINE_SECONDS, _LINE_SECONDS = 5, 600  # soon a sign of life, then little 
 
 
 @contextlib.contextmanager
-def display(title: str, processor: Dereverberator) -> Iterator[Show]:
+def display(title: str, processor: Dereverberator) -> Iterator[tuple[Show, float]]:
+    """Yield how to show the status, and the seconds to leave between calls."""
     console = Console(file=sys.stderr)
     if not (console.file.isatty() and not console.is_dumb_terminal and keys.in_foreground()):
-        yield _plain_lines()
+        yield _plain_lines(), _PLAIN_SECONDS
         return
     live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
 
@@ -49,7 +51,7 @@ def display(title: str, processor: Dereverberator) -> Iterator[Show]:
     with keys.keyboard() as pressed:
         live.start()
         try:
-            yield show
+            yield show, _PANEL_SECONDS
         finally:
             with contextlib.suppress(OSError):
                 live.stop()

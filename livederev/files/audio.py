@@ -46,8 +46,11 @@ class Source:
     blocks: Iterator[Block]
 
 
-TRUNCATED = "it is truncated or damaged"
+class Truncation(str):
+    """The note about an input that was not read whole, and so must never be replaced."""
+
+    CAUSE = "it is truncated or damaged"
 
 
-def describe_truncation(frames: int, rate: int) -> str:
-    return f"{TRUNCATED}, and was read as far as it goes: {frames / rate:.2f} s."
+def describe_truncation(frames: int, rate: int) -> Truncation:
+    return Truncation(f"{Truncation.CAUSE}, and was read as far as it goes: {frames / rate:.2f} s.")

@@ -9,7 +9,7 @@ from pathlib import Path
 from livederev import offline
 from livederev.config.settings import Config
 from livederev.errors import LivederevError, Notify
-from livederev.files.audio import TRUNCATED, Block, Description, Source
+from livederev.files.audio import Block, Description, Source, Truncation
 from livederev.files.reading import gather, open_source
 from livederev.files.writing import check_target, open_sink
 from livederev.processor import Dereverberator, without_delay
@@ -36,8 +36,8 @@ def convert(
     in_place = _same_file(source, target)
 
     def note(text: str) -> None:
-        if in_place and text.startswith(TRUNCATED):
-            raise LivederevError(f"{TRUNCATED}, so it is left as it is. Write to another name.")
+        if in_place and isinstance(text, Truncation):
+            raise LivederevError(f"{text.CAUSE}, so it is left as it is. Write to another name.")
         notify(f"{name}: {text}")
 
     try:

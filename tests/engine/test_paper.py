@@ -68,7 +68,7 @@ def test_the_stream_is_the_same_loop_on_a_sliding_window():
         frames = rng.standard_normal((1, 4)) * framing.analysis
         spectra = rng.standard_normal((1, 3)) + 1j * rng.standard_normal((1, 3))
         y = spectra[0, 1]
-        method.process(frames, spectra)
+        stream.process_frames(state, frames, spectra)
 
         peak = max(peak * state.peak_decay, np.abs(frames).max() / framing.analysis.max())
         Y = [*Y[1:], abs(y) ** 2]

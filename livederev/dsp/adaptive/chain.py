@@ -19,6 +19,7 @@ from livederev.dsp.adaptive import (
 from livederev.dsp.jit import Doubles, Spectra, kernel, without_dispatch
 from livederev.dsp.mix import amplitude
 from livederev.dsp.stft import SILENT_POWER, Framing
+from livederev.dsp.workspace import Workspace, give_out, take_in
 
 HOP_MS, OVERLAP = 8, 4
 """A window of 32 ms. The stages' rates and lags are all counted in these hops."""
@@ -83,8 +84,26 @@ class AdaptiveMethod:
         )
         self._floor = amplitude(-settings.max_attenuation_db)
 
-    def process(self, frames: Doubles, spectra: Spectra) -> None:
-        _process_frames(self.state, self.settings, self._floor, self.controls.depth, spectra)
+    def process(self, space: Workspace, dry: Doubles, wet: Doubles, full_scale: float) -> None:
+        _process_block(
+            self.state, self.settings, self._floor, self.controls.depth, space, dry, wet, full_scale
+        )
+
+
+@kernel
+def process_block(
+    state: State,
+    settings: Settings,
+    floor: float,
+    wanted_depth: float,
+    space: Workspace,
+    dry: Doubles,
+    wet: Doubles,
+    full_scale: float,
+) -> None:
+    count = take_in(space, dry, full_scale)
+    process_frames(state, settings, floor, wanted_depth, space.spectra[:count])
+    give_out(space, count, dry, wet)
 
 
 @kernel
@@ -147,4 +166,4 @@ def process_frames(
             predictor.update_taps(state.predictor, state.gain.gain, alarm, gate == 0)
 
 
-_process_frames = without_dispatch(process_frames)
+_process_block = without_dispatch(process_block)

@@ -8,6 +8,7 @@ import numpy as np
 from livederev.dsp.jit import Doubles, Spectra, kernel
 from livederev.dsp.paper.rules import Penalties, iterate, starting_room
 from livederev.dsp.stft import SILENT_POWER, Framing
+from livederev.dsp.workspace import Workspace, give_out, take_in
 
 # The newest frame has had few iterations and no future to lean on, so its gain is held in range.
 MIN_GAIN = 0.1
@@ -47,8 +48,10 @@ class PaperMethod:
             iterations=passes,
         )
 
-    def process(self, frames: Doubles, spectra: Spectra) -> None:
-        process_frames(self.state, frames, spectra)
+    def process(self, space: Workspace, dry: Doubles, wet: Doubles, full_scale: float) -> None:
+        count = take_in(space, dry, full_scale)
+        process_frames(self.state, space.frames[:count], space.spectra[:count])
+        give_out(space, count, dry, wet)
 
 
 @kernel

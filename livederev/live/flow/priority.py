@@ -11,7 +11,7 @@ from livederev.live.flow import rtkit
 LEVEL = 4  # under PulseAudio's 5 and PipeWire's 20 or more, whose work must come first
 # A thread that spins at this priority starves the desktop, and under RealtimeKit the kernel kills
 # its process after 200 ms. Two looks fit into that with room to spare.
-WATCH_SECONDS = 0.06
+WATCH_SECONDS = 0.075
 SPINNING_SHARE = 0.8  # of a core
 AFTER_LOSS_SECONDS = 10.0  # before asking again: RealtimeKit grants a user 25 requests in 20 s
 AFTER_REFUSAL_SECONDS = 60.0

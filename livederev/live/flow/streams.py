@@ -16,7 +16,7 @@ WAKING_SECONDS = (
 
 class Streams:
     def __init__(self, wiring: portaudio.Wiring, capture: Capture, companions: Set[int]) -> None:
-        """`companions` are threads that hold the GIL often, and so must not be kept waiting either."""
+        """`companions` are threads that hold the GIL often, and so need the priority too."""
         self._capture = capture
         self._opened = time.monotonic()
         self._awake_by = self._opened + WAKING_SECONDS

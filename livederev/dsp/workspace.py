@@ -1,0 +1,43 @@
+"""From a block of samples to spectra and back: what every method does around its own work."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from livederev.dsp import fft, stft
+from livederev.dsp.jit import Doubles, Spectra, kernel
+
+
+class Workspace(NamedTuple):
+    rings: stft.Rings
+    plan: fft.Plan
+    frames: Doubles  # (BATCH, fft size), windowed
+    spectra: Spectra  # (BATCH, bins)
+    results: Doubles  # (BATCH, fft size), before the synthesis window
+
+
+def create(framing: stft.Framing) -> Workspace:
+    return Workspace(
+        stft.create(framing),
+        fft.create(framing.fft_size),
+        frames=np.zeros((stft.BATCH, framing.fft_size)),
+        spectra=np.zeros((stft.BATCH, framing.bins), np.complex128),
+        results=np.zeros((stft.BATCH, framing.fft_size)),
+    )
+
+
+@kernel
+def take_in(space: Workspace, samples: Doubles, full_scale: float) -> int:
+    """Fill `frames` and `spectra` with what `samples` complete, and return how many that is."""
+    count = stft.analyse(space.rings, samples, full_scale, space.frames)
+    for i in range(count):
+        fft.forward(space.plan, space.frames[i], space.spectra[i])
+    return count
+
+
+@kernel
+def give_out(space: Workspace, count: int, dry: Doubles, wet: Doubles) -> None:
+    """Turn the first `count` spectra back into sound, as `stft.synthesise` gives it."""
+    for i in range(count):
+        fft.inverse(space.plan, space.spectra[i], space.results[i])
+    stft.synthesise(space.rings, space.results[:count], dry, wet)
