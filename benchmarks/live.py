@@ -25,8 +25,8 @@ from support.sound_server import RATE, SoundServer
 from support.steady_tone import DriftingMicrophone, breaks, steady_tone, swell_delay_ms
 
 OUTPUTS = {"virtual-mic": "livederev", "live": "speaker.monitor"}
-SETTLING_SECONDS, IDLE_SECONDS, LOAD_SECONDS, RECOVERY_SECONDS, DRIFT_SECONDS = 4, 10, 30, 30, 100
-ROUNDS = 3  # in which the programs take turns, as a machine's speed wanders
+SETTLING_SECONDS, IDLE_SECONDS, LOAD_SECONDS, RECOVERY_SECONDS, DRIFT_SECONDS = 4, 6, 30, 30, 100
+ROUNDS = 5  # in which the programs take turns, as a machine's speed wanders
 UNCHANGED = ("--strength", 0)  # which costs as much as any other strength
 
 Programs = dict[str, list[str]]
@@ -148,7 +148,7 @@ def main() -> None:
                 [share_of_a_core(kind, program, command) for program in programs.values()]
                 for _ in range(ROUNDS)
             ]
-            shares = np.median(rounds, axis=0)
+            shares = np.mean(rounds, axis=0)
             rows.append([kind, *(f"{share:.1%}" for share in shares)])
             rows[-1] += [f"{shares[0] / shares[1]:.2f}"] if options.peer else []
         print_table(["Share of a core", *programs, *["Ratio"] * bool(options.peer)], rows)

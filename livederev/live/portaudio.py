@@ -22,7 +22,8 @@ NOT_ANSWERING = "the sound system is not responding. If that lasts, restart it."
 CLOSING_SECONDS = 0.5
 
 _OPENING_SECONDS = 4.0
-_PIECE_SECONDS = 0.005  # in which a speaker is asked to take its sound
+# In which a speaker is asked to take its sound. Each wakes a thread; longer ones blur the slack.
+_PIECE_SECONDS = 0.008
 # ALSA can have a deep buffer in small pieces. A speaker's then holds the largest margin, and a
 # microphone's outlasts a stall. Elsewhere a deeper buffer means larger pieces, and more delay.
 _ALSA_BUFFER_SECONDS, _OTHER_BUFFER_SECONDS = 0.2, 0.016

@@ -40,7 +40,7 @@ def test_it_is_taken_for_the_audio_threads_and_without_it_the_margin_is_larger(s
         taken.says("ms, real-time priority", 7)
         refused.says("ms, no real-time priority", 7)
         assert not with_priority(refused)
-        assert margin_ms(refused) >= 24
+        assert margin_ms(refused) >= 26
         refused.stop()
 
 

@@ -11,7 +11,7 @@ from livederev.live.flow.steering import LEAST_MARGIN, MOST_GLIDE, MOST_MARGIN, 
 BLOCK = 0.016
 
 
-def simulate(seconds, ppm=0, ready=lambda due: due, piece=0.005):
+def simulate(seconds, ppm=0, ready=lambda due: due, piece=0.008):
     """Return the moments of the breaks, and the delay and the speed in each second.
 
     The microphone's clock is `ppm` fast. Its block that is due at a moment is `ready` at another,

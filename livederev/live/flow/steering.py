@@ -7,8 +7,8 @@ All quantities are in seconds. It reads no clock, so that hours can be simulated
 
 import math
 
-LEAST_MARGIN = 0.020  # what the 70 ms from microphone to call leave over
-LEAST_MARGIN_WITHOUT_PRIORITY = 0.024
+LEAST_MARGIN = 0.022  # what the 70 ms from microphone to call leave over
+LEAST_MARGIN_WITHOUT_PRIORITY = 0.026
 MOST_MARGIN = 0.150  # more would spoil a conversation worse than a gap does
 HEADROOM = 1.5  # the margin over the worst lateness, and the most that one event multiplies it by
 SHRINKING = 0.004  # seconds of margin given back in a calm second

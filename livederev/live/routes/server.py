@@ -62,6 +62,7 @@ class ServerRoute(Route):
             environment={
                 "PULSE_SOURCE": self._source,
                 "PULSE_SINK": sink,
+                "PULSE_LATENCY_MSEC": "",  # a user's own, as for games, would override our buffers
                 "PULSE_PROP_OVERRIDE": " ".join(properties),
             },
             uneven=not pipewire,
