@@ -9,9 +9,8 @@ from livederev.live.flow.capture import Capture
 from livederev.live.flow.playback import Playback
 from livederev.live.flow.priority import Priority, native_threads
 
-WAKING_SECONDS = (
-    3.0  # before sound is expected: Bluetooth must change profile, a null sink catch up
-)
+# Before sound is expected: Bluetooth must change its profile, and a null sink catch up.
+WAKING_SECONDS = 3.0
 
 
 class Streams:
