@@ -76,7 +76,7 @@ def _plain_lines() -> Show:
         if time.monotonic() >= due or status.dropouts != dropouts:
             due, dropouts = time.monotonic() + _LINE_SECONDS, status.dropouts
             levels = f"in {status.input_db:.0f} dB, out {status.output_db:.0f} dB"
-            timing = f"{describe(status)}, {_margin(status)}"
+            timing = describe(status) + ("" if status.trouble else f", {_margin(status)}")
             say(f"{levels}, removed {status.removed_db:.1f} dB, {timing}")
         return True
 
