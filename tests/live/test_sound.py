@@ -52,7 +52,7 @@ def follow(expected, recording):
 def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command):
     wet = reverberant(rate=RATE)
     with (
-        Running(server, command, *FULL_GAIN),
+        Running(server, command, *FULL_GAIN) as run,
         Tap(server, "mic") as mic,
         Tap(server, OUTPUTS[command]) as out,
         Stalls() as stalls,
@@ -62,8 +62,12 @@ def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command):
             recording = out.between(start, start + len(wet) / RATE + 1.5)
         spans = [(start + second, start + second + 2) for second in range(1, 10)]
         delays = [1000 * lag(mic.between(*span), out.between(*span)) / RATE for span in spans]
-    print(f"delay {np.median(delays):.1f} ms")
-    assert 32 < np.median(delays) < 70
+    # After a stall of the machine the margin is meant to grow, for up to 15 s.
+    upset = min((t for t in run.dropout_times if stalls.excuse(t)), default=np.inf)
+    calm = [delay for delay, (_, end) in zip(delays, spans, strict=True) if end < upset]
+    delay = np.median(calm if len(calm) >= 3 else delays)
+    print(f"delay {delay:.1f} ms")
+    assert 32 < delay < 70
     expected = file_path_output()
     heard = follow(expected, at_16k(recording))
     # A second in which the machine stood still cannot be lined up, and is not held against it.

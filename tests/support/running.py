@@ -4,6 +4,7 @@ import re
 import signal
 import subprocess
 import threading
+import time
 
 from support.programs import LIVEDEREV, wait_until
 
@@ -20,6 +21,7 @@ class Running:
             text=True,
         )
         self.log = ""
+        self.dropout_times = []
         self._reader = threading.Thread(target=self._read)
         self._reader.start()
 
@@ -40,6 +42,8 @@ class Running:
     def _read(self):
         for line in self.process.stderr:
             self.log += line
+            if re.search(r"dropouts [1-9]", line):
+                self.dropout_times.append(time.monotonic())
 
     def says(self, words, seconds=5):
         wait_until(lambda: words in self.log or self.process.poll() is not None, seconds, words)
