@@ -104,17 +104,25 @@ def test_a_minute_of_tone_arrives_without_a_gap(server):
     with (
         Player(server, "room", tone(hz, 90, RATE)),
         Running(server, "virtual-mic", "--strength", 0),
+        Tap(server, "mic") as mic,
         Tap(server, "livederev") as out,
         Stalls() as stalls,
     ):
         start = time.monotonic() + 1.5
-        x = out.between(start, start + 60).astype(float)
+        given, x = mic.between(start - 0.3, start + 60), out.between(start, start + 60)
     assert len(x) == 60 * RATE
     assert decibels(x) == pytest.approx(decibels(tone(hz, 1, RATE)), abs=0.2)
-    surprise = x[2:] - 2 * np.cos(2 * np.pi * hz / RATE) * x[1:-1] + x[:-2]  # 0 for a pure tone
-    broken = start + np.flatnonzero(np.abs(surprise) > 1e-3) / RATE
-    print(f"{len(broken)} broken samples, {len(stalls.times)} stalls of the machine")
-    assert [t - start for t in broken if not stalls.excuse(t)] == []
+
+    def broken(sound):
+        surprise = np.convolve(sound, [1, -2 * np.cos(2 * np.pi * hz / RATE), 1], "valid")
+        return np.flatnonzero(np.abs(surprise) > 1e-3) / RATE  # 0 for a pure tone
+
+    # PipeWire's virtual microphone breaks by itself when the machine misses one cycle of 5 ms.
+    passed_on = broken(given) - 0.3
+    ours = [t for t in broken(x) if not any(0 < t - before < 0.2 for before in passed_on)]
+    print(f"broken samples: {len(passed_on)} given, {len(ours)} ours; {len(stalls.times)} stalls")
+    assert len(np.unique(passed_on.round())) < 10
+    assert [t for t in ours if not stalls.excuse(start + t)] == []
 
 
 @pytest.mark.parametrize("server", ["pulseaudio"], indirect=True)
