@@ -125,12 +125,8 @@ class Dereverberator:
         """
         if self._last_form is None:
             return np.zeros((0, self.channels) if self.channels > 1 else 0, np.float32)
-        shape, dtype = self._last_form
-        rest = self.process(np.zeros((self.latency_samples, *shape), dtype))
-        replaced = self.replaced_samples
+        rest = self._drain(*self._last_form)
         self.reset()
-        if replaced:
-            warnings.warn(describe_replaced(replaced), RuntimeWarning, stacklevel=2)
         return rest
 
     def reset(self) -> None:
@@ -141,6 +137,12 @@ class Dereverberator:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(copy.deepcopy(state))  # shared memory would arrive read-only
         self._compile()  # this may be another process
+
+    def _drain(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+        rest = self.process(np.zeros((self.latency_samples, *shape), dtype))
+        if self.replaced_samples:
+            warnings.warn(describe_replaced(self.replaced_samples), RuntimeWarning, stacklevel=3)
+        return rest
 
     def _compile(self) -> None:
         """Call every kernel once, on a channel that is then thrown away."""
@@ -189,8 +191,9 @@ class WholeHopDereverberator(Dereverberator):
         return self._framing.hop
 
     @property
-    def window(self) -> int:
-        return len(self._framing.analysis)
+    def echo_samples(self) -> int:
+        """For how long after a sample has gone in, a trace of it may still come out."""
+        return 2 * self.latency_samples + len(self._framing.analysis)
 
     def _new_framing(self) -> stft.Framing:
         framing = super()._new_framing()
@@ -202,10 +205,10 @@ def dereverberate(
 ) -> NDArray[Sample]:
     """Process a whole clip. The result has its shape and dtype, and no delay."""
     processor = Dereverberator(samplerate, as_columns(audio).shape[1], config)
-    silence = np.zeros((processor.latency_samples, *audio.shape[1:]), audio.dtype)
-    late = np.concatenate([processor.process(audio), processor.process(silence)])
-    if processor.replaced_samples:  # as `flush` would, whose reset may load a model for nothing
-        warnings.warn(describe_replaced(processor.replaced_samples), RuntimeWarning, stacklevel=2)
+    # Not `flush`, whose reset may load a model for nothing.
+    late = np.concatenate(
+        [processor.process(audio), processor._drain(audio.shape[1:], audio.dtype)]
+    )
     return late[processor.latency_samples :]
 
 

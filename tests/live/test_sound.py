@@ -20,7 +20,7 @@ from support.running import Running
 from support.signals import decibels, estoi, in_room, noise, reverberant, speech, tone
 from support.sound_server import RATE
 from support.stalls import Stalls
-from support.steady_tone import DriftingMicrophone, breaks, swell_delay_ms
+from support.steady_tone import HZ, DriftingMicrophone, breaks, swell_delay_ms
 
 pytestmark = pytest.mark.realtime
 
@@ -70,15 +70,15 @@ def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command):
     assert 32 < delay < 70
     expected = file_path_output()
     heard = follow(expected, at_16k(recording))
-    # A second in which the machine stood still cannot be lined up, and is not held against it.
+    # A second in which the machine stood still cannot be lined up, so it is scored on no side.
     onset = start + lag(expected, at_16k(recording)) / signals.RATE
     tenths = np.arange(0, len(expected) / signals.RATE, 0.1)
     stalled = {int(second) for second in tenths if stalls.excuse(onset + second)}
     assert len(stalled) < tenths[-1] - 3, "the machine hardly ran"
-    heard = np.where(np.isin(np.arange(len(heard)) // signals.RATE, [*stalled]), expected, heard)
-    from_file, live = estoi(speech(), expected), estoi(speech(), heard)
+    kept = ~np.isin(np.arange(len(heard)) // signals.RATE, [*stalled])
+    from_file, live = (estoi(speech()[kept], sound[kept]) for sound in (expected, heard))
     print(f"ESTOI {from_file:.3f} from a file, {live:.3f} live, {len(stalled)} s stalled")
-    assert from_file > estoi(speech(), reverberant()) + 0.1
+    assert estoi(speech(), expected) > estoi(speech(), reverberant()) + 0.1
     assert live == pytest.approx(from_file, abs=0.02)
 
 
@@ -100,9 +100,8 @@ def test_deep_takes_the_noise_away_as_well(server, command):
 
 
 def test_a_minute_of_tone_arrives_without_a_gap(server):
-    hz = 441.3  # no whole number of cycles fits any buffer, so a lost one breaks the phase
     with (
-        Player(server, "room", tone(hz, 90, RATE)),
+        Player(server, "room", tone(HZ, 90, RATE)),
         Running(server, "virtual-mic", "--strength", 0),
         Tap(server, "mic") as mic,
         Tap(server, "livederev") as out,
@@ -111,17 +110,12 @@ def test_a_minute_of_tone_arrives_without_a_gap(server):
         start = time.monotonic() + 1.5
         given, x = mic.between(start - 0.3, start + 60), out.between(start, start + 60)
     assert len(x) == 60 * RATE
-    assert decibels(x) == pytest.approx(decibels(tone(hz, 1, RATE)), abs=0.2)
-
-    def broken(sound):
-        surprise = np.convolve(sound, [1, -2 * np.cos(2 * np.pi * hz / RATE), 1], "valid")
-        return np.flatnonzero(np.abs(surprise) > 1e-3) / RATE  # 0 for a pure tone
-
+    assert decibels(x) == pytest.approx(decibels(tone(HZ, 1, RATE)), abs=0.2)
     # PipeWire's virtual microphone breaks by itself when the machine misses one cycle of 5 ms.
-    passed_on = broken(given) - 0.3
-    ours = [t for t in broken(x) if not any(0 < t - before < 0.2 for before in passed_on)]
-    print(f"broken samples: {len(passed_on)} given, {len(ours)} ours; {len(stalls.times)} stalls")
-    assert len(np.unique(passed_on.round())) < 10
+    passed_on = [t - 0.3 for t in breaks(given)]
+    ours = [t for t in breaks(x) if not any(0 < t - before < 0.2 for before in passed_on)]
+    print(f"breaks: {len(passed_on)} given, {len(ours)} ours; {len(stalls.times)} stalls")
+    assert len(passed_on) < 10
     assert [t for t in ours if not stalls.excuse(start + t)] == []
 
 

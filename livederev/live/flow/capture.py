@@ -54,7 +54,7 @@ class Capture:
     def mute_and_discard(self) -> None:
         """Never play what the processor still holds, which may come from the wrong microphone."""
         self.muted = True
-        self._stale_frames = 2 * self.processor.latency_samples + self.processor.window
+        self._stale_frames = self.processor.echo_samples
 
     def _clean(self, at: Any) -> NDArray[np.float32]:
         cleaned = self.processor.process(self._voice)

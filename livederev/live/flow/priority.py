@@ -31,8 +31,7 @@ class Priority:
     """Asks for it and watches over it, from a thread of its own, until it is released."""
 
     def __init__(self, threads: set[int]) -> None:
-        self.held = False
-        self.lacking = sys.platform != "linux"  # neither is true until it has been answered
+        self.held: bool | None = None if sys.platform == "linux" else False  # None: no answer yet
         self._released = threading.Event()
         self._thread = threading.Thread(
             target=self._keep, args=(threads,), name="livederev priority", daemon=True
@@ -55,11 +54,10 @@ class Priority:
         while not self._released.wait(pause):
             raised = [thread for thread in _busy_seconds(watched) if not _has_priority(thread)]
             self.held = all(map(_ask, raised))
-            self.lacking = not self.held
             pause = AFTER_LOSS_SECONDS if self.held else AFTER_REFUSAL_SECONDS
             if self.held:
                 self._watch(watched)
-            self.held, self.lacking = False, True
+            self.held = False
             for thread in _busy_seconds(raised):
                 with contextlib.suppress(OSError):
                     _schedule(thread, os.SCHED_OTHER, 0)

@@ -44,7 +44,7 @@ class Streams:
             self.priority.ask()
         self.playback.steering.least_margin = (
             steering.LEAST_MARGIN_WITHOUT_PRIORITY
-            if self.priority.lacking
+            if self.priority.held is False
             else steering.LEAST_MARGIN
         )
 

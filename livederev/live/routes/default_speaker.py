@@ -15,23 +15,23 @@ class DefaultSpeaker:
         self._virtual, self._notify = virtual, notify
         self._stand_in = f"{virtual.source}.nowhere"  # the default while there is no real speaker
         self._last_real = pactl.info().get("Default Sink")
+        self.is_feed = False  # when last followed
 
-    def is_feed(self, survey: Survey) -> bool:
-        """Also retires the stand-in, once a real speaker is back."""
+    def follow(self, survey: Survey) -> None:
+        """Note which speaker is the default, and retire the stand-in once a real one is back."""
         default, real = pactl.info().get("Default Sink"), _real(survey)
+        self.is_feed = default == self._virtual.feed
         if pactl.find(real, "Name", default):
             self._last_real = default
         if real and (stand_in := pactl.find(survey.sinks, "Name", self._stand_in)):
             if default == self._stand_in:
                 self._hand_over(stand_in, self._best(real))
             pactl.run("unload-module", stand_in.fields["Owner Module"])
-        return default == self._virtual.feed
 
-    def take_off_feed(self) -> None:
+    def take_off_feed(self, survey: Survey) -> None:
         """Call with our own streams closed, as the server would move them to the new default."""
-        survey = pactl.survey()
         feed, real = pactl.find(survey.sinks, "Name", self._virtual.feed), _real(survey)
-        if not (feed and self.is_feed(survey)):
+        if not (feed and self.is_feed):
             return
         if not (real or pactl.find(survey.sinks, "Name", self._stand_in)):
             self._virtual.add_sink(self._stand_in, "No speaker", USUAL_RATE)

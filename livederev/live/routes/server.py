@@ -70,8 +70,11 @@ class ServerRoute(Route):
         super().__init__(wiring, microphone.description, speaker)
 
     def prepare(self) -> None:
+        self._prepare(pactl.survey())
+
+    def _prepare(self, survey: Survey) -> None:
         # PipeWire would quietly take the default in place of a name that it does not know.
-        self._devices(pactl.survey())
+        self._devices(survey)
         if not (self._events and self._events.alive):
             self._events = pactl.Subscription(self._on_event)
 
@@ -83,6 +86,10 @@ class ServerRoute(Route):
             if time.monotonic() > deadline:
                 raise LivederevError("the sound server does not link the streams to their devices.")
             time.sleep(0.01)
+        self._watch(parts)
+
+    def _watch(self, parts: dict[str, Entry]) -> None:
+        """Listen for changes to the parts, and tell of those that are newly muted."""
         self._watched = {(part.kind, part.index) for part in parts.values()}
         silenced = {label for label, part in parts.items() if part.silenced}
         for label in sorted(silenced - self._silenced):

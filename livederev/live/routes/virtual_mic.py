@@ -35,12 +35,14 @@ class VirtualMicRoute(ServerRoute):
             notify,
         )
 
-    def prepare(self) -> None:
+    def _prepare(self, survey: Survey) -> None:
         # Before the microphone is looked for, so that apps keep their device while it is away.
-        if not self._virtual.parts(pactl.survey()):
+        if not self._virtual.parts(survey):
             self._virtual.create(self.wiring.output.rate)
-        self._default_speaker.take_off_feed()
-        super().prepare()
+            survey = pactl.survey()
+        self._default_speaker.follow(survey)
+        self._default_speaker.take_off_feed(survey)
+        super()._prepare(survey)
 
     def close(self) -> None:
         super().close()
@@ -50,27 +52,29 @@ class VirtualMicRoute(ServerRoute):
         own = self._virtual.parts(survey)
         if not own:
             raise LivederevError("the virtual microphone was taken apart, and is being made again.")
-        if self._default_speaker.is_feed(survey):
+        self._default_speaker.follow(survey)
+        if self._default_speaker.is_feed:
             raise LivederevError("the virtual microphone's feed became the default speaker.")
         parts = super()._parts(survey)
         if not parts:
             return None
         link, source = own
-        parts["the stream from the feed"] = link
-        if self._clear_remembered_mutes(parts):
-            return None
-        return parts | {f"the microphone {self.speaker}": source}
+        return parts | {"the stream from the feed": link, f"the microphone {self.speaker}": source}
 
-    def _clear_remembered_mutes(self, parts: dict[str, Entry]) -> bool:
-        """Nobody looks for a mute inside the plumbing. That of a microphone is the user's own."""
+    def _watch(self, parts: dict[str, Entry]) -> None:
         self._first_linked = self._first_linked or time.monotonic()
-        if time.monotonic() - self._first_linked > _RESTORING_SECONDS:
-            return False
-        muted = [part for part in parts.values() if part.silenced and part.kind != "source"]
-        for part in muted:
-            pactl.run(f"set-{part.kind}-mute", part.index, "0")
-            pactl.run(f"set-{part.kind}-volume", part.index, "100%")
-        return bool(muted)
+        if time.monotonic() - self._first_linked < _RESTORING_SECONDS:
+            parts = {label: _unmuted(part) for label, part in parts.items()}
+        super()._watch(parts)
+
+
+def _unmuted(part: Entry) -> Entry:
+    """Nobody looks for a remembered mute inside the plumbing. A microphone's is the user's own."""
+    if not part.silenced or part.kind == "source":
+        return part
+    pactl.run(f"set-{part.kind}-mute", part.index, "0")
+    pactl.run(f"set-{part.kind}-volume", part.index, "100%")
+    return Entry(part.kind, part.index, part.fields | {"Mute": "no", "Volume": "100%"})
 
 
 def _require_server() -> None:
