@@ -37,12 +37,12 @@ def file_path_output():
 
 
 def follow(expected, recording):
-    """Cut `expected`'s counterpart out of a recording a second at a time, as clocks may slip."""
+    """Cut `expected`'s counterpart out of a recording piece by piece, as clocks may slip."""
     recording = np.pad(recording, (0, len(expected)))
     offset, parts, reach = lag(expected, recording), [], 2000
     recording = np.pad(recording, reach)
-    for start in range(0, len(expected), signals.RATE):
-        part = expected[start : start + signals.RATE]
+    for start in range(0, len(expected), piece := signals.RATE // 4):
+        part = expected[start : start + piece]
         nearby = recording[offset + start :][: len(part) + 2 * reach]
         parts.append(np.pad(nearby, (0, len(part)))[max(lag(part, nearby), 0) :][: len(part)])
     return np.concatenate(parts)

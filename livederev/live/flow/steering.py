@@ -8,7 +8,8 @@ All quantities are in seconds. It reads no clock, so that hours can be simulated
 import math
 
 LEAST_MARGIN = 0.022  # what the 70 ms from microphone to call leave over
-LEAST_MARGIN_WITHOUT_PRIORITY = 0.026
+MORE_WITHOUT_PRIORITY = 0.004
+MORE_WITH_DEEP = 0.012  # its blocks take a third of their own length, and twice that on a busy core
 MOST_MARGIN = 0.150  # more would spoil a conversation worse than a gap does
 HEADROOM = 1.5  # the margin over the worst lateness, and the most that one event multiplies it by
 SHRINKING = 0.004  # seconds of margin given back in a calm second
@@ -32,8 +33,7 @@ MOST_EXCESS_AFTER_GAP = 0.012
 
 class Steering:
     def __init__(self) -> None:
-        self.least_margin = LEAST_MARGIN
-        self.margin = self.usual_slack = LEAST_MARGIN
+        self.least_margin = self.margin = self.usual_slack = LEAST_MARGIN
         self.speed = 1.0  # of playing
         self._now = 0.0
         self._last_break = self._last_late = -math.inf

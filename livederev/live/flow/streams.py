@@ -28,6 +28,7 @@ class Streams:
         self.playback.thread.start()
         opened = native_threads() - before
         self.priority = Priority({*opened, self.playback.thread.native_id or 0, *companions})
+        self._set_least_margin()
         capture.send = self.playback.send
 
     @property
@@ -42,10 +43,13 @@ class Streams:
         """Call several times a second."""
         if self._capture.last_call > self._opened:  # until then ALSA's pulse plugin spins
             self.priority.ask()
+        self._set_least_margin()
+
+    def _set_least_margin(self) -> None:
         self.playback.steering.least_margin = (
-            steering.LEAST_MARGIN_WITHOUT_PRIORITY
-            if self.priority.held is False
-            else steering.LEAST_MARGIN
+            steering.LEAST_MARGIN
+            + steering.MORE_WITHOUT_PRIORITY * (self.priority.held is False)
+            + steering.MORE_WITH_DEEP * self._capture.processor.config.deep
         )
 
     def close(self) -> None:
