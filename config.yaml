@@ -4,7 +4,8 @@
 strength: 1.0             # share of processed sound, 0 to 1; 0 returns the input
 depth: auto               # 0 to 1: how hard tails are turned down; auto is 0.5 ahead of a denoiser, else 1
 latency_ms: 32.0          # ms, 16 to 1000: the most delay that may be added; over 32 is not used
-gain_db: 0.0              # dB, -40 to 40, added to the processed sound; a lively room is about 4
+gain_db: 0.0              # dB, -40 to 40, added to the processed sound
+keep_loudness: false      # true or false: give speech back the loudness that it had; gain_db comes on top
 max_attenuation_db: 20.0  # dB, 0 to 60: the most that the adaptive method turns a frequency down
 denoise: false            # true or false: also turn down steady background noise
 deep: false               # true or false: then remove all noise with DeepFilterNet3; 40 ms more delay

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from livederev.config.settings import Config, config_or_default
 from livederev.dsp import stft
-from livederev.dsp.channel import Channel
+from livederev.dsp.channel import Channel, SignalPath
 from livederev.dsp.jit import Doubles, announcing_compilation
 from livederev.dsp.paper import whole
 from livederev.dsp.workspace import Workspace, give_out, take_in
@@ -39,16 +39,21 @@ def factorize(audio: NDArray[Any], samplerate: int, config: Config | None = None
     )
 
 
+def unfit_setting(config: Config) -> str | None:
+    """The name of a stage that is on, and is no part of the paper's algorithm."""
+    return next((name for name in ("deep", "keep_loudness") if getattr(config, name)), None)
+
+
 def factorize_channel(
     audio: NDArray[Any], samplerate: int, config: Config | None, notify: Notify
 ) -> Factors:
     rate = check_rate(samplerate)
     # The paper's method, whatever `method` says; and with the whole clip at hand, no delay.
     config = dataclasses.replace(config_or_default(config), method="paper", latency_ms=1000)
-    if config.deep:
+    if setting := unfit_setting(config):
         raise ValueError(
-            "deep does not work with factorize, which is the paper's offline algorithm alone. "
-            "Turn deep off, or use dereverberate."
+            f"{setting} does not work with factorize, which is the paper's offline algorithm "
+            f"alone. Turn {setting} off, or use dereverberate."
         )
     if as_columns(audio).shape[1] != 1:
         raise ValueError("factorize takes one channel. Call it on each, as in audio[:, 0].")
@@ -58,15 +63,15 @@ def factorize_channel(
             "Cut it, or stream it with dereverberate and Config(method='paper')."
         )
     framing = framing_for(rate, config)
-    padded = np.pad(audio.reshape(-1), (0, framing.latency))
+    padded = np.pad(audio.reshape(-1), (0, framing.latency))[:, None]
     out, full_scale = np.empty_like(padded), FULL_SCALE[audio.dtype]
 
     with announcing_compilation():
         listener = _Listener(framing.bins, len(padded) // framing.hop)
-        channel = Channel(rate, framing, listener, config.gain_db)
-        channel.process(padded, out, full_scale, 0.0)  # so `out` is the input, made finite
-        if channel.replaced_samples:
-            notify(describe_replaced(channel.replaced_samples))
+        path = SignalPath(rate, [Channel(framing, listener)], config.gain_db)
+        path.process(padded, out, full_scale, 0.0)  # so `out` is the input, made finite
+        if path.replaced_samples:
+            notify(describe_replaced(path.replaced_samples))
         Y = listener.power
         peak = max(float(out.max()), -float(out.min())) / full_scale
         Y /= max(peak**2, stft.SILENT_POWER)
@@ -77,8 +82,8 @@ def factorize_channel(
             Y, penalties_for(config), paper.taps, paper.max_iterations, paper.tolerance
         )
         gains = np.sqrt(np.divide(S, Y, out=Y), out=Y)
-        channel = Channel(rate, framing, _Gains(gains), config.gain_db)
-        channel.process(padded, out, full_scale, config.strength)
+        path = SignalPath(rate, [Channel(framing, _Gains(gains))], config.gain_db)
+        path.process(padded, out, full_scale, config.strength)
     return Factors(out[framing.latency :].reshape(audio.shape), S, H, cost)
 
 

@@ -15,7 +15,7 @@ from livederev.config.settings import Config, config_or_default
 from livederev.dsp import stft
 from livederev.dsp.adaptive import chain
 from livederev.dsp.adaptive.depth import GENTLE
-from livederev.dsp.channel import Channel, Method
+from livederev.dsp.channel import Channel, Method, SignalPath
 from livederev.dsp.deep.denoiser import Denoiser
 from livederev.dsp.jit import announcing_compilation
 from livederev.dsp.paper.rules import Penalties
@@ -68,12 +68,12 @@ class Dereverberator:
     @property
     def latency_samples(self) -> int:
         """How many frames the output lags the input. It never changes."""
-        return self._channels[0].latency
+        return self._path.channels[0].latency
 
     @property
     def replaced_samples(self) -> int:
         """How many NaN, infinite or absurdly large samples became silence since the last reset."""
-        return sum(channel.replaced_samples for channel in self._channels)
+        return self._path.replaced_samples
 
     @property
     def strength(self) -> float:
@@ -111,10 +111,8 @@ class Dereverberator:
         """
         columns = as_columns(block, self._channel_count)
         out = np.empty(columns.shape, block.dtype)
-        full_scale = FULL_SCALE[block.dtype]
         share = 0.0 if self._bypass else self._strength
-        for index, channel in enumerate(self._channels):
-            channel.process(columns[:, index], out[:, index], full_scale, share)
+        self._path.process(columns, out, FULL_SCALE[block.dtype], share)
         self._last_form = (block.shape[1:], block.dtype)
         return out.reshape(block.shape)
 
@@ -131,7 +129,7 @@ class Dereverberator:
 
     def reset(self) -> None:
         """Forget the audio and the room; keep the settings, `strength`, `depth` and `bypass`."""
-        self._channels = [self._new_channel() for _ in range(self._channel_count)]
+        self._path = self._new_path([self._new_channel() for _ in range(self._channel_count)])
         self._last_form = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -146,10 +144,13 @@ class Dereverberator:
 
     def _compile(self) -> None:
         """Call every kernel once, on a channel that is then thrown away."""
-        silence = np.zeros(self._framing.hop, np.int16)
+        silence = np.zeros((self._framing.hop, 1), np.int16)
         with announcing_compilation():
-            channel = Channel(self._rate, self._framing, self._new_method(), gain_db=0)
-            channel.process(silence, silence, FULL_SCALE[silence.dtype], 1.0)
+            path = self._new_path([Channel(self._framing, self._new_method())])
+            path.process(silence, silence, FULL_SCALE[silence.dtype], 1.0)
+
+    def _new_path(self, channels: list[Channel]) -> SignalPath:
+        return SignalPath(self._rate, channels, self._config.gain_db, self._config.keep_loudness)
 
     def _new_framing(self) -> stft.Framing:
         return framing_for(self._rate, self._config)
@@ -158,7 +159,7 @@ class Dereverberator:
         config, framing, denoiser = self._config, self._framing, None
         if config.deep:
             denoiser = Denoiser(self._rate, config.deep_attenuation_db, framing.latency)
-        return Channel(self._rate, framing, self._new_method(), config.gain_db, denoiser)
+        return Channel(framing, self._new_method(), denoiser)
 
     def _new_method(self) -> Method:
         config, paper = self._config, self._config.paper

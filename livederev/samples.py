@@ -1,6 +1,7 @@
 """What the public functions accept as audio, and how they refuse the rest."""
 
 import numbers
+from collections.abc import Iterable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 MIN_RATE, MAX_RATE = 8_000, 192_000
 MAX_CHANNELS = 32
+DEAD_SHARE = 1e-3  # of the loudest channel's power: 30 dB down is hiss or crosstalk
 
 Sample = TypeVar("Sample", np.float32, np.float64, np.int16, np.int32)
 
@@ -56,9 +58,24 @@ def as_columns(audio: NDArray[Any], channels: int | None = None) -> NDArray[Any]
         wanted = channels or f"1 to {MAX_CHANNELS} channels"
         raise ValueError(
             f"audio has shape {audio.shape}, where (frames, {wanted}) is needed. "
-            "If its channels come first, transpose it with audio.T."
+            + _reshaping_advice(columns.shape, audio.ndim, channels)
         )
     return columns
+
+
+def _reshaping_advice(shape: tuple[int, ...], dimensions: int, channels: int | None) -> str:
+    if channels is None or (shape[0] == channels and dimensions == 2):
+        return "If its channels come first, transpose it with audio.T."
+    if 1 in shape and shape[0] * shape[1] % channels == 0:
+        return f"If its channels are interleaved, use audio.reshape(-1, {channels})."
+    return "Build the Dereverberator for as many channels as the audio has."
+
+
+def live_channel(blocks: Iterable[NDArray[Any]]) -> int:
+    """The first channel of (frames, channels) blocks that is not dead."""
+    # By the variance, since an input with nothing plugged in may still have an offset.
+    powers = sum(len(block) * block.var(axis=0, dtype=float) for block in blocks if len(block))
+    return int(np.argmax(powers >= DEAD_SHARE * np.max(powers)))
 
 
 def describe_replaced(count: int) -> str:

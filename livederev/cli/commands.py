@@ -30,6 +30,14 @@ _reference = click.option(
 _overwrite = click.option("--overwrite", is_flag=True, help="Replace output files that exist.")
 
 
+def _track_choice(_context: click.Context, _option: click.Parameter, text: str | None) -> object:
+    if text is None or text.lower() == "all":
+        return text and "all"
+    if not (text.isdecimal() and len(text) < 9 and int(text)):
+        raise click.BadParameter(f"{text!r} is no track. Give its number, counted from 1, or all.")
+    return int(text)
+
+
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, message="livederev %(version)s")
 def livederev() -> None:
@@ -49,17 +57,29 @@ def livederev() -> None:
 @click.option(
     "--jobs", type=click.IntRange(1, 256), metavar="N", help="Files at once; default: all cores."
 )
+@click.option(
+    "--track",
+    callback=_track_choice,
+    metavar="N|all",
+    help="Which sound track to clean, counted from 1; default: the file's default.",
+)
+@click.option(
+    "--keep-format",
+    is_flag=True,
+    help="In a folder, memos and videos stay so, and do not become WAV.",
+)
 @click.option("--offline", is_flag=True, help="With --method paper: Algorithm 1 on the whole file.")
 @_overwrite
 @with_config
 def process(**arguments: Any) -> None:
-    """Clean a file, a folder or a pipe.
+    """Clean a file, a video, a folder or a pipe.
 
     INPUT and OUTPUT default to -, standard input and output, which carry WAV. A file keeps its
-    length, timing, rate, channels, sample format and tags; OUTPUT's extension picks the container.
+    length, timing, codec, picture and tags; OUTPUT's extension picks the container.
 
     \b
       livederev process talk.wav dry.flac
+      livederev process film.mp4 dry.mp4 --keep-loudness
       livederev process recordings/ dry/
       sox talk.flac -t wav - | livederev process | play -
     """

@@ -10,9 +10,9 @@ from livederev.cli.evaluate import MARK, refuse_unless_ours, write_page
 from livederev.cli.messages import printable, say
 from livederev.config.settings import Config
 from livederev.evaluation import report, room
-from livederev.files import formats
-from livederev.files.audio import Description
-from livederev.files.writing import explain_write_errors, open_sink
+from livederev.files import formats, writing
+from livederev.files.audio import Description, Source
+from livederev.files.replacing import explain_write_errors, replace_when_done
 from livederev.processor import Dereverberator, without_delay
 
 _RT60 = 0.7  # a bare living room
@@ -41,11 +41,12 @@ def run(folder: Path, config: Config) -> None:
     blocks = np.array_split(before[:, None], round(len(before) / rate / _BLOCK_SECONDS))
     after = np.concatenate(list(without_delay(Dereverberator(rate, 1, config), blocks)))[:, 0]
 
-    form = Description(rate, 1, "PCM_16", len(before), exact=True, tags={"comment": MARK})
+    form = Description(rate, 1, "PCM_16", frames=len(before), exact=True, tags={"comment": MARK})
     clips = [report.Clip("before.wav", before, rate), report.Clip("after.wav", after, rate)]
     for clip in clips:
-        with open_sink(folder / clip.name, formats.WAV, form, True, say) as write:
-            write(clip.audio[:, None])
+        path = folder / clip.name
+        with explain_write_errors(path), replace_when_done(path, overwrite=True) as scratch:
+            writing.write(scratch, formats.WAV, [Source(form, iter([clip.audio[:, None]]))])
     source = report.Clip("the demo's synthetic voice", dry, rate)
     html, was, now = report.build(clips[0], clips[1], source, say)
     write_page(html, paths["page"])

@@ -12,8 +12,8 @@ from livederev.errors import LivederevError
 from livederev.evaluation import report as page
 from livederev.evaluation import scoring
 from livederev.evaluation.measures import Signal
-from livederev.files.reading import read_first_channel
-from livederev.files.writing import explain_write_errors, replace_when_done
+from livederev.files.reading import read_one_channel
+from livederev.files.replacing import explain_write_errors, replace_when_done
 
 MARK = "made by livederev"
 """Stands near the top of report.html, and in the tags of the demo's recordings."""
@@ -70,11 +70,11 @@ def write_page(html: str, path: Path) -> None:
 
 
 def _prepared(path: Path) -> Signal:
-    return scoring.prepare(*read_first_channel(path, MAX_SCORED_SECONDS, say), str(path))
+    return scoring.prepare(*read_one_channel(path, MAX_SCORED_SECONDS, say), str(path))
 
 
 def _clip(path: Path) -> page.Clip:
-    return page.Clip(path.name, *read_first_channel(path, page.MAX_SECONDS, say))
+    return page.Clip(path.name, *read_one_channel(path, page.MAX_SECONDS, say))
 
 
 @contextlib.contextmanager

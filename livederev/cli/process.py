@@ -11,9 +11,10 @@ from livederev.cli.messages import say
 from livederev.config.settings import Config
 from livederev.errors import LivederevError
 from livederev.files import folder, pcm
-from livederev.files.audio import Description
+from livederev.files.audio import Description, TrackChoice
 from livederev.files.convert import Options, Progress, convert
-from livederev.files.writing import explain_write_errors
+from livederev.files.replacing import explain_write_errors
+from livederev.offline import unfit_setting
 
 
 def run(
@@ -25,16 +26,20 @@ def run(
     jobs: int | None,
     offline: bool,
     overwrite: bool,
+    track: TrackChoice,
+    keep_format: bool,
     config: Config,
 ) -> None:
-    if offline and config.deep:
+    if offline and (setting := unfit_setting(config)):
         raise click.UsageError(
-            "deep does not work with --offline, which is the paper's algorithm alone. "
+            f"{setting} does not work with --offline, which is the paper's algorithm alone. "
             "Leave one of them out."
         )
     if offline and config.method != "paper":
         raise click.UsageError("--offline is the paper's Algorithm 1. Add --method paper.")
-    options = Options(config, _describe_raw(raw, rate, channels), overwrite, offline)
+    options = Options(
+        config, _describe_raw(raw, rate, channels), overwrite, offline, track, keep_format
+    )
     reading, writing = (None if name == "-" else Path(name) for name in (source, target))
 
     if reading and reading.is_dir():
@@ -51,7 +56,7 @@ def run(
     if reading and writing and (writing.is_dir() or target.endswith(("/", os.sep))):
         with explain_write_errors(writing):
             writing.mkdir(parents=True, exist_ok=True)
-        writing /= folder.output_name(reading, raw is not None)
+        writing /= folder.output_name(reading, options)
     with _progress_bar(wanted=bool(reading and writing)) as progress:
         convert(reading, writing, options, say, progress)
 
@@ -63,6 +68,8 @@ def _run_folder(source: Path, target: Path, options: Options, jobs: int | None) 
         say(failure)
     skipped = f", {summary.skipped} skipped (not audio files)" if summary.skipped else ""
     say(f"{summary.done} done, {len(summary.failures)} failed{skipped}.")
+    if summary.became_wav:
+        say("memos and videos came out as WAV. With --keep-format they stay what they are.")
     if summary.failures:
         raise click.exceptions.Exit(1)
 

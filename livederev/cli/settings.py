@@ -19,7 +19,16 @@ def _number_or_word(text: str) -> float | str:
         return text
 
 
-_FLAGGED_KEYS = ("strength", "depth", "latency_ms", "gain_db", "denoise", "deep", "method")
+_FLAGGED_KEYS = (
+    "strength",
+    "depth",
+    "latency_ms",
+    "gain_db",
+    "denoise",
+    "deep",
+    "keep_loudness",
+    "method",
+)
 _OPTIONS = (
     click.option(
         "--strength", type=float, metavar="0..1", help="Share of processed sound; default 1."
@@ -45,6 +54,11 @@ _OPTIONS = (
         "--deep/--no-deep",
         default=None,
         help="Then remove all kinds of noise, with DeepFilterNet3.",
+    ),
+    click.option(
+        "--keep-loudness/--no-keep-loudness",
+        default=None,
+        help="Give speech back the loudness that it had.",
     ),
     click.option("--method", type=click.Choice(["adaptive", "paper"]), help="Default: adaptive."),
     click.option("--config", "config_file", metavar="FILE", help="Read settings from YAML."),

@@ -1,5 +1,6 @@
 """Checks a section of settings against its annotations, and words the refusal."""
 
+import contextlib
 import dataclasses
 import difflib
 import functools
@@ -49,6 +50,19 @@ def check(section: type[Section], name: str, value: object) -> Any:
     except ValidationError:
         allowed = _describe(adapter.json_schema())
         raise ValueError(f"{key} must be {allowed}, not {reprlib.repr(value)}.") from None
+
+
+def as_meant(section: type[Section], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings that were written as text, with quoted numbers and words in any case put right."""
+    meant = dict(values)
+    for name, kind in _kinds(section).items():
+        value = values.get(name)
+        if _is_section(kind) and isinstance(value, Mapping):
+            meant[name] = as_meant(kind, value)
+        elif not _is_section(kind) and isinstance(value, str):
+            with contextlib.suppress(ValidationError):  # `check` refuses it, as it was written
+                meant[name] = _adapter(kind).validate_python(value.strip().lower())
+    return meant
 
 
 def refuse_unknown(section: type[Section], values: Mapping[Any, object]) -> None:

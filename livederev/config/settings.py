@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal
 
-from livederev.config.checks import Section, between, refuse_unknown
+from livederev.config.checks import Section, as_meant, between, refuse_unknown
 from livederev.config.text import read_settings
 
 
@@ -56,6 +56,7 @@ class Config(Section):
     depth: Annotated[float, between(0, 1)] | Literal["auto"] = "auto"
     latency_ms: Annotated[float, between(16, 1000)] = 32.0
     gain_db: Annotated[float, between(-40, 40)] = 0.0
+    keep_loudness: bool = False
     max_attenuation_db: Annotated[float, between(0, 60)] = 20.0
     denoise: bool = False
     deep: bool = False
@@ -97,7 +98,7 @@ class Config(Section):
 def from_mapping(values: Mapping[str, Any]) -> Config:
     """Build a Config from nested dicts whose keys are still unchecked."""
     refuse_unknown(Config, values)
-    return Config(**values)
+    return Config(**as_meant(Config, values))
 
 
 def config_or_default(config: object) -> Config:

@@ -57,7 +57,7 @@ def build(
     dry = scoring.prepare(reference.audio, reference.rate, reference.name) if reference else None
     scores = [scoring.measure(part[:length], dry, notify) for part in heard]
 
-    shown = [scoring.first_channel(c.audio, c.rate, RATE, c.name)[:length] for c in clips]
+    shown = [scoring.one_channel(c.audio, c.rate, RATE, c.name)[:length] for c in clips]
     spectrograms = [pictures.spectrogram_db(part) for part in shown]
     levels = [pictures.level_db(part) for part in shown]
     colour_top, level_top = _round_up(spectrograms), _round_up(levels)
@@ -109,7 +109,7 @@ def _side_by_side(before: Clip, after: Clip, seconds: float) -> bytes:
     As channels of one file the two cannot drift apart, whatever the browser does.
     """
     rate = min(max(before.rate, after.rate), _MAX_PLAYBACK_RATE)
-    sides = [scoring.first_channel(c.audio, c.rate, rate, c.name) for c in (before, after)]
+    sides = [scoring.one_channel(c.audio, c.rate, rate, c.name) for c in (before, after)]
     length = min(*map(len, sides), round(seconds * rate))
     pair = np.column_stack([side[:length] - side[:length].mean() for side in sides])
     loudness = pair.std(axis=0)

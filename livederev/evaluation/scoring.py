@@ -11,7 +11,7 @@ from livederev.errors import Notify
 from livederev.evaluation import measures
 from livederev.evaluation.alignment import find_delay
 from livederev.evaluation.measures import RATE, Signal
-from livederev.samples import FULL_SCALE, as_columns, check_rate
+from livederev.samples import FULL_SCALE, as_columns, check_rate, live_channel
 
 
 def score(
@@ -23,8 +23,8 @@ def score(
 ) -> dict[str, float]:
     """Return `srmr` and, given the dry `reference` at the same rate, `fwsegsnr` and `cd`.
 
-    The first channel is scored. The two are taken as aligned unless `align` is set, and are cut
-    to the shorter with a warning.
+    The first live channel is scored. The two are taken as aligned unless `align` is set, and are
+    cut to the shorter with a warning.
     """
     if align and reference is None:
         raise ValueError("align needs something to align to. Pass the dry reference.")
@@ -37,17 +37,18 @@ def score(
     return measure(heard, dry, lambda note: warnings.warn(note, stacklevel=4))
 
 
-def first_channel(audio: NDArray[Any], samplerate: int, rate: int, name: str) -> Signal:
-    """The first channel as float64 at `rate`, with full scale at 1."""
-    mono = as_columns(audio)[:, 0].astype(np.float64) / FULL_SCALE[audio.dtype]
+def one_channel(audio: NDArray[Any], samplerate: int, rate: int, name: str) -> Signal:
+    """The first live channel as float64 at `rate`, with full scale at 1."""
+    columns = as_columns(audio)
+    mono = columns[:, live_channel([columns])].astype(np.float64) / FULL_SCALE[audio.dtype]
     if not np.isfinite(mono).all():
         raise ValueError(f"{name} holds NaN or infinite samples. Check where it came from.")
     return np.asarray(resample_poly(mono, rate, check_rate(samplerate)))
 
 
 def prepare(audio: NDArray[Any], samplerate: int, name: str) -> Signal:
-    """The first channel at the measures' rate, if there is anything in it to measure."""
-    mono = first_channel(audio, samplerate, RATE, name)
+    """One channel at the measures' rate, if there is anything in it to measure."""
+    mono = one_channel(audio, samplerate, RATE, name)
     _require_sound(mono, name)
     return mono / float(np.abs(mono).max())
 

@@ -1,13 +1,18 @@
 """What every reader hands to every writer."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from livederev.errors import LivederevError
+from livederev.errors import LivederevError, Notify
 from livederev.samples import check_channels, check_rate
+
+if TYPE_CHECKING:
+    from livederev.files.media.survey import Media
 
 Block = NDArray[np.float64]
 """(frames, channels), with full scale at 1. float64 holds every encoding without loss."""
@@ -16,18 +21,26 @@ Block = NDArray[np.float64]
 # block on the stack.
 BLOCK_SAMPLES = 1 << 15
 
+TrackChoice = int | Literal["all"] | None
+"""Sound tracks count from 1. None is the file's default track."""
+
+JOINED = "it is several recordings joined, which become one."
+UNDERSTATED = "its header understates its length, so the rest is read as sound too."
+
 
 @dataclass(frozen=True)
 class Description:
-    """Everything about some audio but its samples."""
+    """Everything about one track of sound but its samples."""
 
     rate: int
     channels: int
-    encoding: str  # as libsndfile names it: PCM_16, FLOAT, ULAW, VORBIS...
+    encoding: str | None  # PCM_16, FLOAT, ULAW..., as libsndfile names them; None if lossy
+    codec: str | None = None  # as FFmpeg names it; None for plain samples in any byte order
+    bit_rate: int | None = None  # of a lossy codec, in bits a second
     frames: int | None = None  # None if unknown
     exact: bool = False  # whether `frames` is more than a header's claim
-    tags: dict[str, str] = field(default_factory=dict)
-    speaker_mask: int | None = None  # of an extensible WAV header
+    tags: dict[str, str] = field(default_factory=dict)  # the file's, by FFmpeg's names
+    speaker_mask: int | None = None  # as in an extensible WAV header, whose order the channels have
     wav_chunks: tuple[tuple[bytes, bytes], ...] = ()  # a WAV's metadata, to be copied as it is
 
     def __post_init__(self) -> None:
@@ -40,17 +53,46 @@ class Description:
 
 @dataclass(frozen=True)
 class Source:
-    """An open input."""
+    """One track of sound, from the moment that its file starts."""
 
     description: Description
     blocks: Iterator[Block]
+    stream: int = 0  # its place among all the streams of its file
+    lead: int = 0  # frames of silence before `blocks`, too few to matter unless beside a picture
 
 
-class Truncation(str):
-    """The note about an input that was not read whole, and so must never be replaced."""
+@dataclass(frozen=True)
+class Recording:
+    """An open input."""
 
-    CAUSE = "it is truncated or damaged"
+    tracks: list[Source]  # those that were chosen
+    contents: Counter[str]  # all that it holds, as `contents.py` names it
+    media: "Media | None" = None  # where the picture and the rest are copied from
+    accounted: bool = True  # False if bytes could have gone unread without a remark
 
 
-def describe_truncation(frames: int, rate: int) -> Truncation:
-    return Truncation(f"{Truncation.CAUSE}, and was read as far as it goes: {frames / rate:.2f} s.")
+@dataclass(frozen=True)
+class Remarks:
+    note: Notify
+    loss: Notify  # tells of sound or picture that the output lacks, and may raise to prevent that
+
+
+def describe_truncation(frames: int, rate: int) -> str:
+    return f"it is truncated or damaged, and can be read only for {frames / rate:.2f} s."
+
+
+def describe_unread(byte_count: int) -> str:
+    return f"{byte_count} bytes of it cannot be read as part of the recording."
+
+
+def no_such_track(number: int, count: int) -> LivederevError:
+    choices = "1" if count == 1 else f"1 to {count}"
+    return LivederevError(f"it has no sound track {number}. For --track, choose {choices}.")
+
+
+def decode_text(text: bytes) -> str:
+    """Tags that do not say how they are encoded."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", "replace")

@@ -1,7 +1,9 @@
 """Takes one input through the engine to one output."""
 
+import dataclasses
 import os
 import stat
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,11 +11,16 @@ from pathlib import Path
 from livederev import offline
 from livederev.config.settings import Config
 from livederev.errors import LivederevError, Notify
-from livederev.files.audio import Block, Description, Source, Truncation
-from livederev.files.reading import gather, open_source
-from livederev.files.writing import check_target, open_sink
+from livederev.files import contents, formats, wav_header, writing
+from livederev.files.audio import Block, Description, Recording, Remarks, Source, TrackChoice
+from livederev.files.formats import Container
+from livederev.files.reading import gather, open_input
+from livederev.files.replacing import explain_write_errors, replace_when_done
 from livederev.processor import Dereverberator, without_delay
 from livederev.samples import describe_replaced
+
+# MP4 and Matroska give a length in milliseconds, to which a lossy track is cut.
+_ROUNDING_SECONDS = 0.002
 
 Progress = Callable[[float], None]
 """Takes the share of one input that is done, from 0 to 1. May raise, to abandon the work."""
@@ -25,36 +32,107 @@ class Options:
     raw: Description | None = None
     overwrite: bool = False
     offline: bool = False
+    track: TrackChoice = None
+    keep_format: bool = False  # where the output's name is ours to choose
 
 
 def convert(
     source: Path | None, target: Path | None, options: Options, notify: Notify, progress: Progress
 ) -> None:
     """None stands for standard input or output. Notes and errors start with the input's name."""
-    name = source or "standard input"
-
-    in_place = _same_file(source, target)
+    name, said = source or "standard input", set()
 
     def note(text: str) -> None:
-        if in_place and isinstance(text, Truncation):
-            raise LivederevError(f"{text.CAUSE}, so it is left as it is. Write to another name.")
-        notify(f"{name}: {text}")
+        if text not in said:  # by each track of a file
+            said.add(text)
+            notify(f"{name}: {text}")
 
+    in_place = _same_file(source, target)
+    job = _Job(options, Remarks(note, _refuse_replacing if in_place else note), progress)
     try:
         if in_place and target is None:
             raise LivederevError("standard output is the same file. Redirect it to another.")
-        container = check_target(target, options.raw is not None, options.overwrite)
-        with open_source(source, options.raw, note) as opened:
-            audio = opened.description
-            run = _whole_file if options.offline else _stream
-            with open_sink(target, container, audio, options.overwrite, note) as write:
-                done = 0
-                for block in run(opened, options.config, note):
-                    write(block)
-                    done += len(block)
-                    progress(min(done / audio.frames, 1) if audio.frames else 0)
+        container = writing.check_target(target, options.raw is not None, options.overwrite)
+        with explain_write_errors(target or "standard output"):
+            if target is None or writing.is_stream(target):
+                job.run(source, target, container, in_place)
+                return
+            # Outermost, as Windows cannot replace a file that is still open.
+            with replace_when_done(target, options.overwrite) as scratch:
+                job.run(source, scratch, container, in_place)
     except LivederevError as error:
         raise LivederevError(f"{name}: {error}") from None
+
+
+def _refuse_replacing(reason: str) -> None:
+    raise LivederevError(f"{reason} So it is left as it is. Write to another name.")
+
+
+class _Job:
+    def __init__(self, options: Options, remarks: Remarks, progress: Progress) -> None:
+        self._options, self._remarks, self._progress = options, remarks, progress
+        self._frames: dict[int, int] = {}  # written so far, by stream
+        self._expected = 0
+
+    def run(
+        self, source: Path | None, target: Path | None, container: Container, in_place: bool
+    ) -> None:
+        options, remarks = self._options, self._remarks
+        with open_input(source, options.raw, options.track, remarks) as recording:
+            if in_place and not recording.accounted:
+                remarks.loss("in its format, there is no telling whether all of it was read.")
+            if len(recording.tracks) > 1 and not container.many_tracks:
+                raise LivederevError(
+                    f"{container.name} holds one sound track. Choose it by number, or write .mkv."
+                )
+            tracks = [self._cleaned(track, container) for track in recording.tracks]
+            writing.write(target, container, tracks, recording)
+        if container == formats.RAW:
+            return
+        kept = contents.of_track(wav_header.as_written(tracks[0].description))
+        if target and (container.muxer or in_place):
+            kept = self._read_back(target, container, tracks, recording)
+        contents.report_missing(recording.contents, kept, container.name, remarks)
+
+    def _cleaned(self, track: Source, container: Container) -> Source:
+        audio = formats.fit(track.description, container, self._remarks.note)
+        run = _whole_file if self._options.offline else _stream
+        self._frames[track.stream] = 0
+        self._expected += audio.frames or 0
+
+        def blocks() -> Iterator[Block]:
+            for block in run(track, self._options.config, self._remarks.note):
+                self._frames[track.stream] += len(block)
+                formats.check_length(audio, self._frames[track.stream], container)
+                yield block
+                done = sum(self._frames.values())
+                self._progress(min(done / self._expected, 1) if self._expected else 0)
+
+        return dataclasses.replace(track, description=audio, blocks=blocks())
+
+    def _read_back(
+        self, path: Path, container: Container, tracks: list[Source], original: Recording
+    ) -> Counter[str]:
+        """Return what the result holds, once it is known to hold all the sound."""
+
+        def refuse(reason: str) -> None:
+            raise LivederevError(f"the result, read back, is not whole: {reason} Try .wav or .mkv.")
+
+        if not any(self._frames.values()):
+            return original.contents  # FFmpeg does not open a file with no sound
+        with open_input(path, None, "all", Remarks(lambda _: None, refuse)) as result:
+            # Copied tracks lie among the cleaned ones, which keep their order.
+            remaining = iter(result.tracks)
+            for track in tracks:
+                written = self._frames[track.stream] / track.description.rate
+                slack = 0 if track.description.encoding else _ROUNDING_SECONDS
+                if not any(_seconds(found) >= written - slack for found in remaining):
+                    refuse(f"it is shorter than the {written:.3f} s that were written.")
+            return result.contents
+
+
+def _seconds(track: Source) -> float:
+    return sum(map(len, track.blocks)) / track.description.rate
 
 
 def _same_file(source: Path | None, target: Path | None) -> bool:

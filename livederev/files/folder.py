@@ -10,13 +10,17 @@ from pathlib import Path
 from livederev.errors import LivederevError, Notify
 from livederev.files import formats
 from livederev.files.convert import Options, convert
-from livederev.files.writing import explain_write_errors
+from livederev.files.replacing import explain_write_errors
+
+# Of talk.m2ts and talk.mp4 the second becomes talk.wav, as scripts that knew only it expect.
+_NAMED_LAST = (".qta", ".ts", ".m2ts", ".3g2")
 
 
 @dataclass
 class Summary:
     done: int = 0
     skipped: int = 0  # not audio, going by the name
+    became_wav: int = 0  # memos and videos, whose format could have been kept
     failures: list[str] = field(default_factory=list)
 
 
@@ -34,7 +38,7 @@ def convert_folder(
 ) -> Summary:
     """Convert every recording under `source`. A failure is listed, and the rest go on."""
     summary = Summary()
-    pairs = _plan(source, target, options.raw is not None, summary)
+    pairs = _plan(source, target, options, summary)
     if not pairs and not summary.failures:
         raise LivederevError(f"{source} holds no audio files. Check the path and their extensions.")
     sizes = {path: path.stat().st_size + 1 if path.exists() else 1 for path in pairs}
@@ -58,7 +62,8 @@ def convert_folder(
             with explain_write_errors(output):
                 output.parent.mkdir(parents=True, exist_ok=True)
             if output.name != path.name:
-                notify(f"{path}: that format is only read, so its sound goes to {output.name}.")
+                why = "" if _is_memo_or_video(path) else "that format is only read, so "
+                notify(f"{path}: {why}its sound goes to {output.name}.")
             convert(path, output, options, notify, advance)
         except LivederevError as error:
             return str(error)
@@ -68,7 +73,7 @@ def convert_folder(
             advance(1.0)
         return None
 
-    # Threads will do: the kernels, the FFT and libsndfile all release the GIL.
+    # Threads will do: the kernels, the FFT and the codecs all release the GIL.
     pool = ThreadPoolExecutor(jobs or _usable_cores())
     try:
         failures = [failure for failure in pool.map(work, pairs) if failure]
@@ -77,18 +82,38 @@ def convert_folder(
         pool.shutdown(cancel_futures=True)
     summary.done = len(pairs) - len(failures)
     summary.failures += failures
+    summary.became_wav = sum(
+        _is_memo_or_video(p) and p.name != out.name for p, out in pairs.items()
+    )
     return summary
 
 
-def output_name(source: Path, raw: bool) -> str:
+def output_name(source: Path, options: Options) -> str:
     """The name that a file gets in an output folder."""
-    writable = raw or source.suffix.lower() in formats.CONTAINERS
-    return source.name if writable else f"{source.stem}.wav"
+    kept = formats.CONTAINERS if options.keep_format else formats.SOUND_FILES
+    return source.name if options.raw or source.suffix.lower() in kept else f"{source.stem}.wav"
 
 
-def _plan(source: Path, target: Path, raw: bool, summary: Summary) -> dict[Path, Path]:
-    """Map each recording to its output. The whole walk comes first, so no output is read again."""
+def _is_memo_or_video(path: Path) -> bool:
+    return path.suffix.lower() in formats.MEMOS_AND_VIDEOS
+
+
+def _is_recording(path: Path, raw: bool) -> bool:
     suffixes = formats.RAW_SUFFIXES if raw else (*formats.CONTAINERS, *formats.READ_ONLY_SUFFIXES)
+    # ._name is where macOS keeps a file's attributes; a named pipe would never end.
+    if path.suffix.lower() not in suffixes or path.name.startswith("._") or path.is_fifo():
+        return False
+    if path.suffix.lower() not in (".ts", ".mts"):
+        return True
+    try:  # TypeScript has these extensions too, and no zero bytes
+        with open(path, "rb") as file:
+            return b"\0" in file.read(1 << 16)
+    except OSError:
+        return True  # and so is listed among the failures
+
+
+def _plan(source: Path, target: Path, options: Options, summary: Summary) -> dict[Path, Path]:
+    """Map each recording to its output. The whole walk comes first, so no output is read again."""
     real_target = os.path.realpath(target)
     pairs: dict[Path, Path] = {}
 
@@ -101,13 +126,12 @@ def _plan(source: Path, target: Path, raw: bool, summary: Summary) -> dict[Path,
         )
         summary.skipped += sum(Path(folder, name).is_symlink() for name in subfolders)
         taken = {name.casefold() for name in names}
-        for name in sorted(names):
+        for name in sorted(names, key=lambda name: (name.lower().endswith(_NAMED_LAST), name)):
             path = Path(folder, name)
-            # ._name is where macOS keeps a file's attributes; a named pipe would never end.
-            if path.suffix.lower() not in suffixes or name.startswith("._") or path.is_fifo():
+            if not _is_recording(path, options.raw is not None):
                 summary.skipped += 1
                 continue
-            output = output_name(path, raw)
+            output = output_name(path, options)
             if output != name:
                 longer = f"{name}.wav"
                 while output.casefold() in taken:  # talk.m4a beside talk.wav

@@ -1,18 +1,14 @@
-"""The containers that can be written, and how audio is fitted into each."""
+"""The containers that can be written, and how sound is fitted into each."""
 
 import dataclasses
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
 from livederev.errors import LivederevError, Notify
 from livederev.files import pcm
 from livederev.files.audio import Description
-from livederev.samples import MAX_CHANNELS
+from livederev.files.codecs import BIG_ENDIAN, BITS, CODECS, LITTLE_ENDIAN
 
-BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
-_LOSSY = ("VORBIS", "OPUS", "MPEG_LAYER_III")
-_SIGNED = ("PCM_S8", *(encoding for encoding in pcm.WIDTH if encoding != "PCM_U8"))
 # What to try, in order, for an encoding that the container lacks. Last comes PCM_16.
 _NEAREST = {
     "PCM_U8": ("PCM_S8",),
@@ -20,51 +16,87 @@ _NEAREST = {
     "DOUBLE": ("FLOAT", "PCM_24"),
     "FLOAT": ("PCM_24",),
     "PCM_32": ("PCM_24",),
-    "ALAC_20": ("PCM_24",),
-    "ALAC_24": ("PCM_24",),
-    "ALAC_32": ("PCM_32", "PCM_24"),
 }
 
 
 @dataclass(frozen=True)
 class Container:
     name: str
-    format: str  # libsndfile's name
-    encodings: tuple[str, ...]
-    muxer: str | None = None  # ffmpeg's name, where it can add tags that libsndfile cannot
-    rates: tuple[int, ...] | None = None
-    max_channels: int = MAX_CHANNELS
-    max_bytes: float = math.inf
+    muxer: str | None  # FFmpeg's; None for those that `streams.py` writes
+    codecs: tuple[str, ...]  # the usual one first
+    many_tracks: bool = False
+    picture: bool = False
+    max_bytes: int | None = None
 
 
-WAV = Container("WAV", "WAV", tuple(pcm.WIDTH))
-RAW = Container("headerless PCM", "RAW", tuple(pcm.WIDTH))
-_AIFF = Container("AIFF", "AIFF", (*_SIGNED, "PCM_U8"), "aiff", max_bytes=2**32 - 2**20)
-_OGG = Container("Ogg", "OGG", ("VORBIS", "OPUS"), "ogg")
-_OPUS = Container("Opus", "OGG", ("OPUS",), "opus", (8000, 12000, 16000, 24000, 48000))
-_MP3_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
+_COMPANDED = ("pcm_mulaw", "pcm_alaw")
+_WAV_CODECS = (*LITTLE_ENDIAN, "pcm_u8", *_COMPANDED)
+_AU_CODECS = (*BIG_ENDIAN, "pcm_s8", *_COMPANDED)
+_DOLBY = ("ac3", "eac3")
 
-CONTAINERS = {
+WAV = Container("WAV", None, _WAV_CODECS)
+RF64 = Container("RF64", None, _WAV_CODECS)
+RAW = Container("headerless PCM", None, _WAV_CODECS)
+_AIFF = Container("AIFF", "aiff", (*_AU_CODECS, "pcm_u8"), max_bytes=2**32 - 2**24)
+_OGG = Container("Ogg", "ogg", ("vorbis", "opus", "ogg_flac"))
+
+SOUND_FILES = {
     ".wav": WAV,
     ".wave": WAV,
     ".bwf": WAV,
-    ".rf64": Container("RF64", "RF64", tuple(pcm.WIDTH)),
-    ".w64": Container("Wave64", "W64", tuple(pcm.WIDTH)),
-    ".flac": Container("FLAC", "FLAC", ("PCM_S8", "PCM_16", "PCM_24"), "flac", max_channels=8),
+    ".rf64": RF64,
+    ".w64": Container("Wave64", "w64", _WAV_CODECS),
+    ".flac": Container("FLAC", "flac", ("flac",)),
     ".aiff": _AIFF,
     ".aif": _AIFF,
     ".aifc": _AIFF,
-    ".caf": Container("CAF", "CAF", _SIGNED),
-    ".au": Container("AU", "AU", _SIGNED),
+    ".caf": Container("CAF", "caf", (*_AU_CODECS, *LITTLE_ENDIAN, "alac")),
+    ".au": Container("AU", "au", _AU_CODECS),
     ".ogg": _OGG,
     ".oga": _OGG,
-    ".opus": _OPUS,
-    ".mp3": Container("MP3", "MP3", ("MPEG_LAYER_III",), "mp3", _MP3_RATES, max_channels=2),
+    ".opus": Container("Opus", "opus", ("opus",)),
+    ".mp3": Container("MP3", "mp3", ("mp3",)),
 }
+
+
+def _video(name: str, muxer: str, *codecs: str) -> Container:
+    return Container(name, muxer, codecs, many_tracks=True, picture=True)
+
+
+_MP4 = _video("MP4", "mp4", "aac", "alac", "mp3", "mp2", *_DOLBY, "opus", "flac")
+_MOV = _video("MOV", "mov", "aac", "alac", "mp3", "mp2", *_DOLBY, *_WAV_CODECS, *_AU_CODECS)
+_MKV = _video(
+    "Matroska", "matroska", "aac", "flac", "alac", "mp3", "mp2", *_DOLBY, "opus", "vorbis",
+    *LITTLE_ENDIAN, "pcm_s16be", "pcm_s24be", "pcm_s32be", "pcm_u8",
+)  # fmt: skip
+_WEBM = _video("WebM", "webm", "opus", "vorbis")
+M4A = Container("M4A", "mp4", ("aac", "alac", *_DOLBY), many_tracks=True)
+M2TS = _video("M2TS", "mpegts", "ac3", "eac3", "aac", "mp3", "mp2", "pcm_bluray")
+
+MEMOS_AND_VIDEOS = {
+    ".m4a": M4A,
+    ".m4b": M4A,
+    ".aac": Container("AAC", "adts", ("aac",)),
+    ".mp4": _MP4,
+    ".m4v": _MP4,
+    ".mov": _MOV,
+    ".qta": _MOV,
+    ".3gp": _video("3GP", "3gp", "aac"),
+    ".3g2": _video("3G2", "3g2", "aac"),
+    ".mkv": _MKV,
+    ".mka": dataclasses.replace(_MKV, picture=False),
+    ".webm": _WEBM,
+    ".weba": dataclasses.replace(_WEBM, picture=False),
+    ".ts": _video("MPEG-TS", "mpegts", "aac", "mp3", "mp2", *_DOLBY, "opus"),
+    ".m2ts": M2TS,
+    ".mts": M2TS,
+}
+"""In a folder these become WAV, unless their format is to be kept."""
+
+CONTAINERS = SOUND_FILES | MEMOS_AND_VIDEOS
 RAW_SUFFIXES = (".raw", ".pcm", *(f".{name}" for name in pcm.RAW_FORMATS))
 READ_ONLY_SUFFIXES = (
-    ".m4a", ".m4b", ".aac", ".webm", ".weba", ".mka", ".wma", ".amr", ".ac3", ".wv", ".mp2",
-    ".mp4", ".m4v", ".mov", ".mkv", ".avi", ".wmv", ".flv", ".3gp", ".mpg", ".mpeg", ".ogv", ".mts",
+    ".wma", ".amr", ".ac3", ".wv", ".mp2", ".avi", ".wmv", ".flv", ".mpg", ".mpeg", ".ogv",
 )  # fmt: skip
 
 
@@ -77,34 +109,60 @@ def container_for(path: Path, raw: bool) -> Container:
         return RAW
     raise LivederevError(
         f"cannot write {path.name}: its extension chooses the format. "
-        "End it in .wav, .flac, .aiff, .ogg, .opus or .mp3."
+        "End it in .wav, .flac, .aiff, .ogg, .opus, .mp3, .m4a, .mp4, .mov, .mkv, .webm or .ts."
     )
 
 
 def fit(audio: Description, container: Container, notify: Notify) -> Description:
     """Return `audio` in the nearest form that `container` holds, or refuse with the reason."""
-    if container.rates and audio.rate not in container.rates:
-        raise LivederevError(
+    names = [name for name in container.codecs if CODECS[name].holds(audio.rate, audio.channels)]
+    if not names:
+        raise _refusal(audio, container)
+    if audio.codec in names:
+        names = [audio.codec]
+    codec, encoding = names[0], None
+    if CODECS[codec].encodings:
+        choices = (audio.encoding, *_NEAREST.get(audio.encoding or "", ()), "PCM_16")
+        codec, encoding = next(
+            (name, choice)
+            for choice in choices
+            for name in names
+            if choice in CODECS[name].encodings
+        )
+    fitted = dataclasses.replace(audio, codec=codec, encoding=encoding)
+    was, now = _label(audio), _label(fitted)
+    if was != now:
+        notify(f"its sample format, {was}, becomes {now}, the nearest for {container.name}.")
+    return fitted
+
+
+def check_length(audio: Description, frames: int, container: Container) -> None:
+    if container.max_bytes and frames * audio.channels * _width(audio) > container.max_bytes:
+        raise LivederevError(f"it is too long for {container.name}. Write .wav or .flac.")
+
+
+def _width(audio: Description) -> int:
+    return pcm.WIDTH.get(str(audio.encoding), 1)
+
+
+def _refusal(audio: Description, container: Container) -> LivederevError:
+    codecs = [CODECS[name] for name in container.codecs]
+    rates = sorted({rate for codec in codecs for rate in codec.rates or [audio.rate]})
+    if audio.rate not in rates:
+        return LivederevError(
             f"{container.name} cannot hold a rate of {audio.rate} Hz, only "
-            f"{', '.join(map(str, container.rates))}. Write .wav, .flac or .ogg, or resample first."
+            f"{', '.join(map(str, rates))}. Write .wav, .flac or .ogg, or resample first."
         )
-    if audio.channels > container.max_channels:
-        raise LivederevError(
-            f"{container.name} holds at most {container.max_channels} channels, "
-            f"not {audio.channels}. Write .wav."
-        )
-    if audio.encoding in container.encodings:
-        return audio
-    choices = (*_NEAREST.get(audio.encoding, ()), "PCM_16", *_LOSSY)
-    encoding = next(choice for choice in choices if choice in container.encodings)
-    was, now = _label(audio.encoding), _label(encoding)
-    notify(f"its sample format, {was}, becomes {now}, the nearest for {container.name}.")
-    return dataclasses.replace(audio, encoding=encoding)
+    most = max(codec.max_channels for codec in codecs if codec.holds(audio.rate, 1))
+    return LivederevError(
+        f"{container.name} holds at most {most} channels, not {audio.channels}. Write .wav."
+    )
 
 
-def _label(encoding: str) -> str:
-    if encoding in BITS:
-        sign = {"PCM_U8": "unsigned ", "PCM_S8": "signed "}.get(encoding, "")
-        return f"{sign}{BITS[encoding]}-bit PCM ({encoding})"
-    words = {"FLOAT": "32-bit float", "DOUBLE": "64-bit float", "MPEG_LAYER_III": "MP3"}
-    return words.get(encoding, encoding)
+def _label(audio: Description) -> str:
+    if audio.encoding is None:
+        return CODECS[audio.codec].label if audio.codec in CODECS else str(audio.codec).upper()
+    if audio.encoding in BITS:
+        sign = {"PCM_U8": "unsigned ", "PCM_S8": "signed "}.get(audio.encoding, "")
+        return f"{sign}{BITS[audio.encoding]}-bit PCM ({audio.encoding})"
+    return {"FLOAT": "32-bit float", "DOUBLE": "64-bit float"}.get(audio.encoding, audio.encoding)

@@ -9,7 +9,7 @@ import numpy as np
 import soundfile
 from numpy.typing import NDArray
 
-from livederev.files.audio import BLOCK_SAMPLES, Block
+from livederev.files.audio import BLOCK_SAMPLES, Block, Description
 
 WIDTH = {
     "PCM_U8": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4,
@@ -21,6 +21,11 @@ RAW_FORMATS = {"s16le": "PCM_16", "s24le": "PCM_24", "s32le": "PCM_32", "f32le":
 
 _FLOATS = {"FLOAT": "<f4", "DOUBLE": "<f8"}
 _COMPANDED = ("ULAW", "ALAW")
+
+
+def width(audio: Description) -> int:
+    """Of plain samples."""
+    return WIDTH[str(audio.encoding)]
 
 
 def quantize(block: Block, bits: int) -> NDArray[np.int32]:

@@ -6,16 +6,29 @@ import os
 import stat
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from livederev.errors import LivederevError, Notify
-from livederev.files import ffmpeg, formats, pcm, sndfile, streams, wav_header
-from livederev.files.audio import Block, Description, Source
+from livederev.files import contents, formats, pcm, streams, wav_header, wav_trailer
+from livederev.files.audio import (
+    Block,
+    Description,
+    Recording,
+    Remarks,
+    Source,
+    TrackChoice,
+    no_such_track,
+)
+from livederev.samples import live_channel
 
 
 @contextlib.contextmanager
-def open_source(path: Path | None, raw: Description | None, notify: Notify) -> Iterator[Source]:
+def open_input(
+    path: Path | None, raw: Description | None, track: TrackChoice, remarks: Remarks
+) -> Iterator[Recording]:
     """Open a file, or standard input if `path` is None. `raw` describes headerless input."""
     with contextlib.ExitStack() as stack:
         try:
@@ -28,72 +41,76 @@ def open_source(path: Path | None, raw: Description | None, notify: Notify) -> I
             os.set_blocking(stream.fileno(), True)  # else a pause would look like the end
         size = status.st_size if regular and stream.tell() == 0 else None
 
+        source = None
         if raw is not None:
-            frames = None if size is None else size // (pcm.WIDTH[raw.encoding] * raw.channels)
+            frames = None if size is None else size // (pcm.width(raw) * raw.channels)
             described = dataclasses.replace(raw, frames=frames, exact=frames is not None)
-            yield streams.read_raw(stream, described, notify)
-            return
-        if path is None or not regular:
-            yield streams.read_wav(stream, notify, size)
-            return
-        start, source = stream.peek(12)[:12], None
-        if start[:4] in wav_header.MAGIC and start[8:] == b"WAVE":
+            source = streams.read_raw(stream, described, remarks)
+        elif path is None or not regular:
+            source = streams.read_wav(stream, remarks, size)
+        elif wav_trailer.is_wav(stream.peek(12)):
             with contextlib.suppress(wav_header.CompressedWav):
-                source = streams.read_wav(stream, notify, size)
-        yield source or stack.enter_context(_decode(path, notify))
+                source = streams.read_wav(stream, remarks, size)
+
+        if source is None:
+            assert path is not None
+            yield stack.enter_context(_decode(path, track, remarks))
+        elif track in (None, 1, "all"):
+            yield Recording([source], contents.of_track(source.description))
+        else:
+            raise no_such_track(int(track or 0), 1)
 
 
-def read_first_channel(path: Path, max_seconds: int, notify: Notify) -> tuple[Block, int]:
-    """Return all of a file's first channel, (frames,), and its rate. Messages name the file."""
+def read_one_channel(path: Path, max_seconds: int, notify: Notify) -> tuple[Block, int]:
+    """Return a file's first live channel, (frames,), and its rate. Messages name the file."""
+
+    def note(text: str) -> None:
+        notify(f"{path}: {text}")
+
     try:
-        with open_source(path, None, lambda note: notify(f"{path}: {note}")) as source:
-            audio = source.description
-            if audio.channels > 1:
-                notify(f"{path}: only the first of its {audio.channels} channels is used.")
-            first = (block[:, :1].copy() for block in source.blocks)
-            mono = Source(dataclasses.replace(audio, channels=1), first)
-            samples = gather(mono, max_seconds * audio.rate, "Cut out a part with sox or ffmpeg.")
-            return samples[:, 0], audio.rate
+        with open_input(path, None, None, Remarks(note, note)) as recording:
+            (source,) = recording.tracks
+            audio, remedy = source.description, "Cut out a part with sox or ffmpeg."
+            compact = (block.astype(np.float32) for block in source.blocks)
+            blocks = _all_blocks(audio, compact, max_seconds * audio.rate, remedy)
     except LivederevError as error:
         raise LivederevError(f"{path}: {error}") from None
+    channel = live_channel(blocks)
+    if audio.channels > 1:
+        note(f"only channel {channel + 1} of its {audio.channels} is used.")
+    return np.concatenate([block[:, channel] for block in blocks], dtype=float), audio.rate
 
 
 def gather(source: Source, max_samples: int, remedy: str) -> Block:
     """Read a source to its end, unless it holds over `max_samples`, all channels counted."""
     audio = source.description
-    max_frames = max_samples // audio.channels
+    return np.concatenate(_all_blocks(audio, source.blocks, max_samples // audio.channels, remedy))
+
+
+def _all_blocks(
+    audio: Description, arriving: Iterator[NDArray[Any]], max_frames: int, remedy: str
+) -> list[NDArray[Any]]:
     too_long = LivederevError(
         f"it is longer than the limit, which for it is {max_frames // audio.rate} s. {remedy}"
     )
     if audio.exact and (audio.frames or 0) > max_frames:
         raise too_long
     blocks, frames = [np.zeros((0, audio.channels))], 0
-    for block in source.blocks:
+    for block in arriving:
         frames += len(block)
         if frames > max_frames:
             raise too_long
         blocks.append(block)
-    return np.concatenate(blocks)
+    return blocks
 
 
 @contextlib.contextmanager
-def _decode(path: Path, notify: Notify) -> Iterator[Source]:
+def _decode(path: Path, track: TrackChoice, remarks: Remarks) -> Iterator[Recording]:
     if path.suffix.lower() in formats.RAW_SUFFIXES:
         raise LivederevError(
             "headerless PCM needs describing, as in: --raw s16le --rate 48000 --channels 1"
         )
-    with contextlib.ExitStack() as stack:
-        try:
-            source = stack.enter_context(sndfile.read(path, notify))
-        except sndfile.Unrecognised:
-            if not ffmpeg.installed():
-                raise LivederevError(
-                    "it is not audio that can be read without ffmpeg. "
-                    "For M4A, WebM or video, install ffmpeg."
-                ) from None
-            source = stack.enter_context(ffmpeg.read(path, notify))
-        else:
-            # ffmpeg knows every tag, and libsndfile ten.
-            tags = source.description.tags | ffmpeg.read_tags(path)
-            source = Source(dataclasses.replace(source.description, tags=tags), source.blocks)
-        yield source
+    from livederev.files.media import chunks, decoding
+
+    with chunks.with_true_size(path, remarks.note) as readable:
+        yield decoding.read(readable, track, remarks)

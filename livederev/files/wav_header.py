@@ -5,17 +5,18 @@ WAV to a pipe.
 """
 
 import contextlib
+import dataclasses
 import io
 import struct
 from dataclasses import dataclass
 
 from livederev.errors import LivederevError
-from livederev.files.audio import Description
+from livederev.files import pcm, wav_trailer
+from livederev.files.audio import Description, decode_text
 from livederev.files.pcm import WIDTH
+from livederev.files.wav_trailer import MAX_CHUNKS, Chunk, Trailer
 
-MAGIC = (b"RIFF", b"RF64", b"BW64")
 MAX_HEADER_BYTES = 16 << 20  # leaves room for cover art
-MAX_CHUNKS = 1024
 MAX_RIFF_BYTES = 0xFFFFFFFE  # past this a file must be RF64
 _UNKNOWN_SIZE = 0xFFFFFFFF
 # Writers that cannot seek back claim 2 or 4 GiB, or a little less: GStreamer 64 kB less.
@@ -26,15 +27,15 @@ _FORMAT_TAGS = {"FLOAT": _FLOAT, "DOUBLE": _FLOAT, "ALAW": _ALAW, "ULAW": _ULAW}
 _ENCODINGS = {(_FORMAT_TAGS.get(name, _PCM), width): name for name, width in WIDTH.items()}
 _GUID_TAIL = bytes.fromhex("000000001000800000aa00389b71")
 
-# Chunks that stay true of the output, because its timing is the input's.
-_METADATA = (b"LIST", b"id3 ", b"ID3 ", b"bext", b"iXML", b"cue ", b"smpl", b"cart", b"_PMX")
+# These describe the old file's layout or level. All others stay true, as the timing is the same.
+_NOT_METADATA = (
+    b"fmt ", b"fact", b"ds64", b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK", b"levl", b"MD5 ",
+)  # fmt: skip
 INFO_FIELDS = {
     "title": b"INAM", "artist": b"IART", "album": b"IPRD", "comment": b"ICMT", "date": b"ICRD",
-    "genre": b"IGNR", "copyright": b"ICOP", "software": b"ISFT", "tracknumber": b"ITRK",
+    "genre": b"IGNR", "copyright": b"ICOP", "software": b"ISFT", "track": b"ITRK",
 }  # fmt: skip
-_INFO_NAMES = {code: name for name, code in INFO_FIELDS.items()} | {b"IPRT": "tracknumber"}
-
-Chunk = tuple[bytes, bytes]
+_INFO_NAMES = {code: name for name, code in INFO_FIELDS.items()} | {b"IPRT": "track"}
 
 
 class CompressedWav(LivederevError):
@@ -47,6 +48,8 @@ class Header:
     data_bytes: int | None  # None: until the stream ends
     trailer_bytes: int  # what the header says follows the samples
     first_bytes: bytes  # samples that had to be read to understand the header
+    trailer: Trailer | None = None  # what does follow them, in a stream that can seek
+    understated: bool = False  # whether `data_bytes` is more than the header gives
 
 
 def read_header(stream: io.BufferedIOBase, start: bytes, file_bytes: int | None = None) -> Header:
@@ -54,11 +57,13 @@ def read_header(stream: io.BufferedIOBase, start: bytes, file_bytes: int | None 
 
     `file_bytes` is the length of a stream that can seek; its trailing chunks are read too.
     """
-    if start[:4] not in MAGIC or start[8:12] != b"WAVE":
+    if not wav_trailer.is_wav(start):
         raise _damaged("it does not begin as WAV does")
-    riff_end = int.from_bytes(start[4:8], "little") + 8
+    origin = 0 if file_bytes is None else stream.tell() - len(start)
+    riff_end = origin + int.from_bytes(start[4:8], "little") + 8
     chunks: list[Chunk] = []
     size, position = _read_chunks(stream, chunks, 12)
+    position += origin
     found = dict(chunks)
     if b"fmt " not in found:
         raise _damaged("no format comes before the samples")
@@ -66,7 +71,7 @@ def read_header(stream: io.BufferedIOBase, start: bytes, file_bytes: int | None 
 
     if start[:4] != b"RIFF" and size == _UNKNOWN_SIZE and len(found.get(b"ds64", b"")) >= 16:
         riff_size, size = struct.unpack_from("<QQ", found[b"ds64"])
-        riff_end, placeholder = riff_size + 8, size >= 1 << 62
+        riff_end, placeholder = origin + riff_size + 8, size >= 1 << 62
     else:
         near_limit = any(0 <= limit - size <= _PLACEHOLDER_SPAN for limit in (1 << 31, 1 << 32))
         placeholder = near_limit and not position + size <= riff_end == file_bytes
@@ -74,25 +79,25 @@ def read_header(stream: io.BufferedIOBase, start: bytes, file_bytes: int | None 
     first_bytes = b""
     if size == 0:  # either no samples, and then perhaps tags, or a size never filled in
         first_bytes = stream.read(4)
-        placeholder = first_bytes not in _METADATA
+        placeholder = first_bytes not in wav_trailer.COMMON_CHUNKS
     data_bytes = None if placeholder else size
 
-    present = data_bytes
+    present, trailer, understated = data_bytes, None, False
     if file_bytes is not None:
         present = file_bytes - position
         if data_bytes is not None and data_bytes < present:
-            present = data_bytes
-            stream.seek(position + data_bytes + data_bytes % 2)
-            with contextlib.suppress(LivederevError):  # they end with the file, or in rubbish
-                _read_chunks(stream, chunks, position)
+            end, trailer = _true_end(stream, position + data_bytes, file_bytes)
+            understated = end > position + data_bytes
+            present = data_bytes = end - position
+            chunks += trailer.chunks
             stream.seek(position)
-    metadata = tuple(chunk for chunk in chunks if chunk[0] in _METADATA)
+    metadata = tuple(chunk for chunk in chunks if chunk[0] not in _NOT_METADATA)
     description = Description(
         rate,
         channels,
         encoding,
         frames=None if present is None else present // (WIDTH[encoding] * channels),
-        exact=file_bytes is not None,
+        exact=file_bytes is not None and (trailer is None or trailer.end == file_bytes),
         tags=_parse_tags(metadata),
         speaker_mask=speaker_mask,
         wav_chunks=metadata,
@@ -100,17 +105,30 @@ def read_header(stream: io.BufferedIOBase, start: bytes, file_bytes: int | None 
     if data_bytes is None:
         return Header(description, None, 0, first_bytes)
     trailer_bytes = min(max(riff_end - position - data_bytes, 0), MAX_HEADER_BYTES)
-    return Header(description, data_bytes, trailer_bytes, b"")
+    return Header(description, data_bytes, trailer_bytes, b"", trailer, understated)
 
 
-def build_header(audio: Description, frames: int | None, reserve_rf64: bool) -> bytes:
+def _true_end(stream: io.BufferedIOBase, stated: int, file_bytes: int) -> tuple[int, Trailer]:
+    """A recorder that was cut off leaves the size that it last wrote, with sound after it."""
+    trailer = wav_trailer.read(stream, stated, file_bytes)
+    stream.seek(trailer.end)
+    head = stream.read(wav_trailer.HEAD_BYTES)
+    if trailer.end > stated or not head or wav_trailer.is_wav(head):
+        return stated, trailer
+    end = wav_trailer.find(stream, stated, file_bytes)
+    return end, wav_trailer.read(stream, end, file_bytes)
+
+
+def build_header(
+    audio: Description, frames: int | None, reserve_rf64: bool, always_rf64: bool = False
+) -> bytes:
     """Return all that precedes `frames` frames; None marks a stream of unknown length.
 
     With `reserve_rf64` the header is as long for any `frames`, so it can be replaced in place.
     """
-    width = WIDTH[audio.encoding]
+    width = pcm.width(audio)
     frame_bytes = width * audio.channels
-    tag = _FORMAT_TAGS.get(audio.encoding, _PCM)
+    tag = _FORMAT_TAGS.get(str(audio.encoding), _PCM)
     layout = struct.pack(
         "<HIIHH", audio.channels, audio.rate, audio.rate * frame_bytes, frame_bytes, 8 * width
     )
@@ -119,18 +137,20 @@ def build_header(audio: Description, frames: int | None, reserve_rf64: bool) -> 
         form = struct.pack("<H", _EXTENSIBLE) + layout + extension
     else:
         form = struct.pack("<H", tag) + layout + (b"" if tag == _PCM else bytes(2))
-    body = _chunk(b"fmt ", form)
-    body += b"".join(_chunk(*chunk) for chunk in audio.wav_chunks or _info_chunks(audio.tags))
+    chunks = [(b"fmt ", form), *(audio.wav_chunks or _info_chunks(audio.tags))]
+    body = b"".join(_chunk(*chunk) for chunk in chunks)
 
     reserved = _chunk(b"JUNK", bytes(28)) if reserve_rf64 else b""
     magic, riff_size, data_size = b"RIFF", _UNKNOWN_SIZE, _UNKNOWN_SIZE
     if frames is not None:
         size = frames * frame_bytes
         total = 12 + len(reserved) + len(body) + size + size % 2
-        if total <= MAX_RIFF_BYTES:
+        if total <= MAX_RIFF_BYTES and not always_rf64:
             riff_size, data_size = total, size
         elif reserve_rf64:
             magic, reserved = b"RF64", _chunk(b"ds64", struct.pack("<QQQI", total, size, frames, 0))
+            # In RF64, libsndfile does not skip the byte that pads an odd chunk.
+            body = b"".join(_chunk(name, data + bytes(len(data) % 2)) for name, data in chunks)
     opening = magic + struct.pack("<I", riff_size) + b"WAVE"
     return opening + reserved + body + b"data" + struct.pack("<I", data_size)
 
@@ -177,7 +197,7 @@ def _parse_format(form: bytes) -> tuple[str, int, int, int | None]:
 def _parse_tags(chunks: tuple[Chunk, ...]) -> dict[str, str]:
     tags = {}
     for name, body in chunks:
-        if name != b"LIST" or body[:4] != b"INFO":
+        if name.upper() != b"LIST" or body[:4] != b"INFO":
             continue
         fields: list[Chunk] = []
         with contextlib.suppress(LivederevError):  # raised at the list's end
@@ -185,18 +205,19 @@ def _parse_tags(chunks: tuple[Chunk, ...]) -> dict[str, str]:
         for code, value in fields:
             text = value.partition(b"\0")[0]
             if text and code.isalnum():
-                tags[_INFO_NAMES.get(code, code.decode().lower())] = _decode_text(text)
+                tags[_INFO_NAMES.get(code, code.decode().lower())] = decode_text(text)
     return tags
 
 
-def _decode_text(text: bytes) -> str:
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode("cp1252", "replace")
+def as_written(audio: Description) -> Description:
+    """With only those tags that a header built from it has."""
+    if audio.wav_chunks:
+        return audio
+    return dataclasses.replace(audio, tags=_parse_tags(tuple(_info_chunks(audio.tags))))
 
 
 def _info_chunks(tags: dict[str, str]) -> list[Chunk]:
+    tags = {name.lower(): text for name, text in tags.items()}
     fields = b"".join(
         _chunk(code, tags[name].encode() + b"\0")
         for name, code in INFO_FIELDS.items()

@@ -36,7 +36,7 @@ def test_the_file_of_format_version_1_still_opens_whole():
     stored = yaml.safe_load(path.read_text())
     config = Config.load(path)
     assert {key: dataclasses.asdict(config)[key] for key in stored} == stored
-    assert (config.depth, config.deep) == ("auto", False)
+    assert (config.depth, config.deep, config.keep_loudness) == ("auto", False, False)
 
 
 def test_a_config_is_frozen_and_takes_numpy_numbers():
@@ -64,6 +64,12 @@ def test_any_usual_encoding_and_line_ending(load, encoding, newline):
         ("strength: .5\npaper.lambda_s: 1E-3\n", MEANT),
         ("paper.p: 2\npaper:\n  taps: 4\n", Config(paper={"p": 2, "taps": 4})),
         ("depth: 0\ndeep: on\n", Config(depth=0.0, deep=True)),
+        ("method: PAPER\ndepth: Auto\n", Config(method="paper")),
+        ('strength: "0.5"\npaper: {lambda_s: " 1e-3"}\n', MEANT),
+        (
+            "depth: '0.5'\ndeep: 'True'\npaper.taps: '4'",
+            Config(depth=0.5, deep=True, paper={"taps": 4}),
+        ),
         ("method: paper\ndepth: auto\n", Config(method="paper")),
         ("latency_ms: 020\ndenoise: yes\n", Config(latency_ms=20, denoise=True)),
         ("strength: &half 0.5\ngain_db: *half\n", Config(strength=0.5, gain_db=0.5)),
@@ -83,6 +89,8 @@ def test_other_ways_of_writing(load, text, meant):
         ("paper: {p: 1}\npaper.p: 2", "paper.p is a duplicate"),
         ("strength: loud", "strength must be a number from 0 to 1, not 'loud'"),
         ("strength: true", "strength must be a number from 0 to 1"),
+        ("strength: 'nan'", "strength must be a number from 0 to 1"),
+        ("strength: '2'", "strength must be a number from 0 to 1, not '2'"),
         ("strength: .nan", "strength must be a number from 0 to 1"),
         ("strength:", "strength must be a number from 0 to 1"),
         ("strength: 0,5", "strength must be a number from 0 to 1"),
@@ -138,6 +146,10 @@ def test_flags_beat_set_which_beats_the_file(tmp_path):
         (["--offline"], "--method paper"),
         (["--depth", "50%"], "depth must be a number from 0 to 1 or auto"),
         (["--depth", "0.5", "--method", "paper"], "depth does not work with method paper"),
+        (
+            ["--keep-loudness", "--offline", "--method=paper"],
+            "keep_loudness does not work with --off",
+        ),
         (["--deep", "--offline", "--method", "paper"], "deep does not work with --offline"),
     ],
 )

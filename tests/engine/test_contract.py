@@ -246,3 +246,17 @@ def test_a_steady_stream_neither_grows_nor_feeds_the_garbage_collector(config):
 def test_a_wrong_argument_is_explained(call, error, words):
     with pytest.raises(error, match=words):
         call()
+
+
+@pytest.mark.parametrize(
+    ("shape", "advice"),
+    [
+        ((1, 1920), r"reshape\(-1, 2\)"),
+        ((1920,), r"reshape\(-1, 2\)"),
+        ((2, 960), "transpose"),
+        ((960, 3), "as many channels"),
+    ],
+)
+def test_the_advice_on_a_wrong_shape_leads_somewhere(shape, advice):
+    with pytest.raises(ValueError, match=advice):
+        Dereverberator(RATE, 2).process(np.zeros(shape, np.int16))

@@ -11,7 +11,7 @@ from livederev import score
 from livederev.evaluation.alignment import find_delay
 from livederev.evaluation.room import simulate_room
 from support.programs import livederev
-from support.signals import RATE, in_room, noise, speech
+from support.signals import RATE, in_room, noise, reverberant, speech
 
 
 def test_a_perfect_copy_at_any_level_gets_the_best_scores():
@@ -80,3 +80,16 @@ def test_the_command(tmp_path):
     assert "delay of 50.0 ms" in aligned.stderr and "cut to the shorter" in aligned.stderr
     livederev("score", wet, "--align", status=2)
     assert "gone.wav: cannot read it" in livederev("score", tmp_path / "gone.wav", status=1).stderr
+
+
+@pytest.mark.parametrize(
+    "dead", [0.0, 0.01, 1e-5 * noise(5 * RATE)], ids=["zero", "offset", "hiss"]
+)
+def test_a_dead_channel_is_passed_over(dead, tmp_path):
+    wet = reverberant(5).astype(np.float32)
+    stereo = np.transpose([np.zeros_like(wet) + dead, wet]).astype(np.float32)
+    assert score(stereo, RATE) == score(wet, RATE)
+    soundfile.write(tmp_path / "in.wav", stereo, RATE, "FLOAT")
+    result = livederev("score", tmp_path / "in.wav", "--json")
+    assert json.loads(result.stdout) == pytest.approx(score(wet, RATE))
+    assert "channel 2" in result.stderr

@@ -72,15 +72,14 @@ def test_mp3_is_read_whole_and_undamaged_even_without_ffmpeg(monkeypatch, option
 
 
 @pytest.mark.parametrize("name", ["talk.m4a", "talk.webm", "film.mp4", "-a:b c.mkv"])
-def test_other_formats_and_video_are_read_through_ffmpeg(monkeypatch, name):
+def test_other_formats_and_video_are_read_with_no_ffmpeg_installed(monkeypatch, name):
     picture = [] if name.startswith("talk") else ["-f", "lavfi", "-i", "color=s=16x16:d=3"]
     ffmpeg(*picture, "-i", "talk.wav", "-metadata", "title=Été", f"file:{name}")
-    assert "becomes 16-bit" in process(name, "out.wav", strength=0)
+    with monkeypatch.context() as patch:
+        patch.setenv("PATH", "")
+        assert "becomes 16-bit" in process(name, "out.wav", strength=0)
     assert_allclose(decoded("out.wav"), decoded(f"file:{name}"), atol=1e-4)
     assert probed("out.wav")["tags"]["title"] == "Été"
-    monkeypatch.setenv("PATH", "")
-    with pytest.raises(LivederevError, match="install ffmpeg"):
-        process(name, "other.wav")
 
 
 @pytest.mark.parametrize("channels", [1, 32])
@@ -105,9 +104,9 @@ def test_offline_is_algorithm_1_on_each_channel_and_has_a_limit():
     assert "limit" in refusal.stderr and "1250 s" in refusal.stderr
 
 
-@pytest.mark.parametrize("frames", [0, 1])
+@pytest.mark.parametrize("frames", [0, 1, 580, 2000])
 @pytest.mark.parametrize("suffix", ["wav", "flac", "aiff", "ogg", "mp3"])
-def test_files_of_no_frames_and_of_one(frames, suffix):
+def test_files_of_no_frames_or_of_few(frames, suffix):
     soundfile.write("in.wav", noise(frames), RATE, "PCM_U8")
     process("in.wav", f"out.{suffix}")
     process(f"out.{suffix}", "back.wav")
@@ -158,7 +157,7 @@ def test_a_sample_format_that_does_not_fit_becomes_the_nearest_with_a_note(
         (44100, 1, "out.opus", "Opus cannot hold a rate of 44100"),
         (RATE, 3, "out.mp3", "at most 2 channels"),
         (RATE, 9, "out.flac", "at most 8 channels"),
-        (RATE, 1, "out.m4a", "End it in .wav"),
+        (RATE, 1, "out.wma", "End it in .wav"),
         (4000, 1, "out.wav", "8000 to 192000"),
         (RATE, 33, "out.wav", "1 to 32"),
     ],

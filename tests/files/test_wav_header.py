@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 from livederev import LivederevError
 from livederev.files import pcm, streams, wav_header
-from livederev.files.audio import Description
+from livederev.files.audio import Description, Remarks
 
+STRICT = Remarks(pytest.fail, pytest.fail)
 descriptions = st.builds(
     Description,
     rate=st.integers(8000, 192000),
@@ -29,7 +30,9 @@ chunk_names = st.sampled_from([b"fmt ", b"data", b"LIST", b"ds64", b"JUNK", b"id
 def outcome(data, seekable):
     """The number of frames, or None after a clear error."""
     try:
-        source = streams.read_wav(io.BytesIO(data), print, len(data) if seekable else None)
+        source = streams.read_wav(
+            io.BytesIO(data), Remarks(print, print), len(data) if seekable else None
+        )
         blocks = list(source.blocks)
     except LivederevError as error:
         assert str(error).count(". ") >= 1  # a cause, then a remedy
@@ -99,7 +102,7 @@ class Endless(io.RawIOBase):
 def test_a_placeholder_size_is_read_past_4_gib(size):
     head = wav_header.build_header(Description(48000, 1, "DOUBLE"), None, False)
     stream = io.BufferedReader(Endless(head[:-4] + struct.pack("<I", size), 2**32 + 800))
-    assert sum(map(len, streams.read_wav(stream, pytest.fail).blocks)) == 2**29 + 100
+    assert sum(map(len, streams.read_wav(stream, STRICT).blocks)) == 2**29 + 100
 
 
 @pytest.mark.parametrize(
@@ -109,7 +112,7 @@ def test_a_placeholder_size_is_read_past_4_gib(size):
 )
 def test_an_oversized_header_is_refused_before_it_is_read(chunks, words):
     with pytest.raises(LivederevError, match=words):
-        streams.read_wav(io.BytesIO(b"RIFF\0\0\0\0WAVE" + chunks), pytest.fail)
+        streams.read_wav(io.BytesIO(b"RIFF\0\0\0\0WAVE" + chunks), STRICT)
 
 
 def test_an_empty_wav_does_not_play_its_trailing_tags():

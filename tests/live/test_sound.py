@@ -14,7 +14,7 @@ from scipy.signal import resample_poly
 from livederev import Config, dereverberate
 from support import signals
 from support.browser import chromium_page
-from support.listening import Player, Tap, amplitude_near, lag
+from support.listening import Player, Tap, amplitude_near, delay_ms, lag
 from support.programs import livederev
 from support.running import Running
 from support.signals import decibels, estoi, in_room, noise, reverberant, speech, tone
@@ -55,17 +55,20 @@ def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command):
         Running(server, command, *FULL_GAIN) as run,
         Tap(server, "mic") as mic,
         Tap(server, OUTPUTS[command]) as out,
-        Stalls() as stalls,
     ):
         start = time.monotonic()
-        with Player(server, "room", np.pad(wet, RATE // 2)):
+        with Stalls() as stalls, Player(server, "room", np.pad(wet, RATE // 2)):
             recording = out.between(start, start + len(wet) / RATE + 1.5)
         spans = [(start + second, start + second + 2) for second in range(1, 10)]
         delays = [1000 * lag(mic.between(*span), out.between(*span)) / RATE for span in spans]
-    # After a stall of the machine the margin is meant to grow, for up to 15 s.
-    upset = min((t for t in run.dropout_times if stalls.excuse(t)), default=np.inf)
-    calm = [delay for delay, (_, end) in zip(delays, spans, strict=True) if end < upset]
-    delay = np.median(calm if len(calm) >= 3 else delays)
+        # After a stall of the machine the margin is meant to grow, for up to 15 s.
+        upset = min((t for t in run.dropout_times if stalls.excuse(t)), default=np.inf)
+        calm = [delay for delay, (_, end) in zip(delays, spans, strict=True) if end < upset]
+        if len(calm) < 3:
+            with Player(server, "room", noise(25 * RATE)):
+                time.sleep(max(run.dropout_times[0] + 16 - time.monotonic(), 1))
+                calm = [delay_ms(mic, out) for _ in range(3)]
+    delay = np.median(calm)
     print(f"delay {delay:.1f} ms")
     assert 32 < delay < 70
     expected = file_path_output()

@@ -189,11 +189,11 @@ from livederev.processor import Dereverberator
 with LiveStream("mic", "speak", config=Config(strength=0.5)) as stream:
     stream.wait(1)
     assert -25 < stream.status.input_db < -15, stream.status
-    learned = stream.processor._channels
+    learned = stream.processor._path
     opened = stream._supervisor.streams
     opened.microphone.abort()
     stream.wait(2)
-    assert stream._supervisor.streams is not opened and stream.processor._channels is learned
+    assert stream._supervisor.streams is not opened and stream.processor._path is learned
     assert stream.status.trouble is None and stream.status.output_db > -30, stream.status
     Dereverberator.process = lambda self, block: 1 / 0
     try:

@@ -10,10 +10,10 @@ from livederev.files.convert import Options, convert
 from support.programs import ffmpeg, run
 
 
-def process(source, target, overwrite=False, **settings):
+def process(source, target, overwrite=False, track=None, **settings):
     """Return the notes for the user, joined."""
     notes = []
-    options = Options(Config(**settings), overwrite=overwrite)
+    options = Options(Config(**settings), overwrite=overwrite, track=track)
     convert(Path(source), Path(target), options, notes.append, lambda share: None)
     return "\n".join(notes)
 

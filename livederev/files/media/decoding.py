@@ -1,0 +1,211 @@
+"""Chooses sound tracks, and decodes each through all the parts of its file."""
+
+import contextlib
+import dataclasses
+from collections.abc import Generator, Iterator
+from pathlib import Path
+
+import av
+import av.logging
+import numpy as np
+from av.audio import AudioStream
+from av.container import InputContainer
+
+from livederev.errors import LivederevError
+from livederev.files import contents, speakers
+from livederev.files.audio import (
+    BLOCK_SAMPLES,
+    Block,
+    Description,
+    Recording,
+    Remarks,
+    Source,
+    TrackChoice,
+    describe_truncation,
+    no_such_track,
+)
+from livederev.files.media import edges, library
+from livederev.files.media.parts import Part, Track
+from livederev.files.media.survey import Media, survey
+from livederev.files.media.timeline import Piece, Timeline
+
+# Holes may add up to this, or to the length of the file's longest track. More is a broken clock.
+MOST_SILENCE_SECONDS = 600
+SLIGHT_SECONDS = 0.02  # too little for the eye, so a file of sound alone is not padded by it
+
+
+def read(path: Path, choice: TrackChoice, remarks: Remarks) -> Recording:
+    """The file is open only while a track's blocks are being taken."""
+    media = survey(path, remarks)
+    sources, held = [], media.contents
+    for number in _choose(media.parts[0].sounds, choice, remarks):
+        audio = _describe(media, number)
+        lead = _Decoder(media, number, audio, remarks).slight_lead()
+        blocks = _in_large_blocks(_Decoder(media, number, audio, remarks).blocks(lead))
+        sources.append(
+            Source(audio, blocks, media.parts[0].sounds[number].index, round(lead * audio.rate))
+        )
+        held |= contents.of_track(audio)
+    return Recording(sources, held, media, media.accounted)
+
+
+def _choose(sounds: list[Track], choice: TrackChoice, remarks: Remarks) -> list[int]:
+    """Places in `sounds`."""
+    usable = [number for number, track in enumerate(sounds) if track.sound]
+    if isinstance(choice, int) and sounds:
+        if choice > len(sounds):
+            raise no_such_track(choice, len(sounds))
+        if refusal := sounds[choice - 1].refusal:
+            raise LivederevError(f"track {choice}: {refusal}")
+        return [choice - 1]
+    if not usable:
+        raise (sounds and sounds[0].refusal) or library.no_sound()
+    if choice == "all":
+        for number in sorted(set(range(len(sounds))) - set(usable)):
+            remarks.note(f"sound track {number + 1} cannot be decoded, so it is not cleaned.")
+        return usable
+    number = max(usable, key=lambda number: sounds[number].default)
+    if len(sounds) > 1:
+        remarks.note(
+            f"of its {len(sounds)} sound tracks, track {number + 1} is used. --track chooses."
+        )
+    return [number]
+
+
+def _describe(media: Media, number: int) -> Description:
+    """Parts that differ are all brought to the highest rate and the most channels."""
+    forms = [form for part in media.parts if (form := part.sounds[number].sound)]
+    rate, widest = max(form.rate for form in forms), max(forms, key=lambda form: form.channels)
+    return dataclasses.replace(
+        forms[0],
+        rate=rate,
+        channels=widest.channels,
+        speaker_mask=widest.speaker_mask,
+        bit_rate=max(form.bit_rate or 0 for form in forms) or None,
+        frames=round(rate * sum(part.end - part.start for part in media.parts)) or None,
+        tags=media.tags,
+    )
+
+
+class _Decoder:
+    def __init__(self, media: Media, number: int, audio: Description, remarks: Remarks) -> None:
+        self._media, self._number, self._audio, self._remarks = media, number, audio, remarks
+        self._in_step = len(media.parts[0].timed) > 1
+        self._damaged = any(part.damaged for part in media.parts)
+        self._decoded = 0.0  # seconds
+
+    def slight_lead(self) -> float:
+        """Seconds by which the sound starts after its file, if that is only a codec's delay."""
+        if not self._in_step:
+            return 0.0
+        with contextlib.closing(self._pieces()) as pieces:
+            lateness, _ = next(pieces)
+        return lateness if 0 < lateness < SLIGHT_SECONDS else 0.0
+
+    def blocks(self, lead: float) -> Iterator[Block]:
+        audio, parts = self._audio, self._media.parts
+        longest = sum(max(track.seconds for track in part.tracks) for part in parts)
+        most_silence = max(longest, MOST_SILENCE_SECONDS)
+        timeline = Timeline(
+            audio.rate, audio.channels, most_silence, lead if self._in_step else None
+        )
+        yield from timeline.lay(self._pieces())
+        timeline.report(self._remarks)
+        if self._damaged:
+            self._remarks.loss(describe_truncation(round(self._decoded * audio.rate), audio.rate))
+
+    def _pieces(self) -> Generator[Piece, None, None]:
+        converter, lateness = _Converter(self._audio, self._remarks), 0.0
+        for part, shift in self._media.placed():
+            for count, frame in enumerate(self._frames(part)):
+                if (time := frame.time) is not None:
+                    if count == 0 and not self._in_step:  # sound alone just follows on
+                        shift = self._decoded + lateness - time
+                    lateness = time + shift - self._decoded
+                self._decoded += frame.samples / frame.sample_rate
+                yield lateness, converter.convert(frame)
+        yield lateness, converter.convert(None)
+
+    def _frames(self, part: Part) -> Iterator[av.AudioFrame]:
+        with library.reading(part.url) as container:
+            stream = container.streams.audio[self._number]
+            if part.sounds[self._number].codec == "flac":
+                stream.codec_context.options = {"err_detect": "crccheck"}
+            # A transport stream may be cut anywhere, so only errors amid its sound are damage.
+            any_cut, failed, samples = part.format == "mpegts", False, 0
+            for packet in self._packets(container, stream, part):
+                self._damaged |= failed and packet is not None
+                frames, complained = _decode(stream, packet)
+                self._damaged |= complained and not any_cut
+                failed = complained and samples > 0
+                samples += sum(frame.samples for frame in frames)
+                yield from frames
+            self._damaged |= part.format == "flac" and samples < (stream.duration or 0)
+
+    def _packets(
+        self, container: InputContainer, stream: AudioStream, part: Part
+    ) -> Iterator[library.Packet | None]:
+        packets, track = library.packets(container, [stream]), part.sounds[self._number]
+        if track.codec == "opus" and part.format == "matroska":
+            packets = edges.of_opus(packets, track.setup)
+        elif track.codec == "vorbis" and part.format == "ogg":
+            packets = edges.of_ogg_vorbis(packets)
+        elif part.format == "mp3":
+            packets = edges.of_mp3(packets, stream.codec_context.sample_rate)
+        try:
+            yield from packets
+        except library.Impassable:
+            self._damaged = True
+        yield None  # drains the decoder
+
+
+def _decode(stream: AudioStream, packet: library.Packet | None) -> tuple[list[av.AudioFrame], bool]:
+    """Also tells whether anything was wrong with it. Of some faults only the log tells."""
+    with av.logging.Capture() as log:
+        try:
+            return stream.codec_context.decode(packet), bool(log)
+        except av.FFmpegError:
+            return [], True
+
+
+class _Converter:
+    """To blocks of one rate and layout, which a stream may change at any frame."""
+
+    def __init__(self, audio: Description, remarks: Remarks) -> None:
+        self._audio, self._remarks = audio, remarks
+        self._form: tuple[object, ...] | None = None
+        self._resampler: av.AudioResampler | None = None
+
+    def convert(self, frame: av.AudioFrame | None) -> Block:
+        """None gives what the resampler still holds."""
+        form = (frame.format.name, frame.layout.name, frame.sample_rate) if frame else None
+        frames = []
+        if form != self._form:
+            frames = self._resampler.resample(None) if self._resampler else []
+            self._resampler = self._new_resampler(frame) if frame else None
+            self._form = form
+        if self._resampler:
+            frames += self._resampler.resample(frame)
+        samples = [done.to_ndarray()[0] for done in frames]
+        return np.concatenate([np.zeros(0), *samples]).reshape(-1, self._audio.channels)
+
+    def _new_resampler(self, frame: av.AudioFrame) -> av.AudioResampler:
+        audio, channels = self._audio, frame.layout.nb_channels
+        narrower = audio.rate < frame.sample_rate and audio.codec != "opus"
+        if channels > audio.channels or narrower:
+            self._remarks.loss("part of the way, it changes to more channels or a higher rate.")
+        named = audio.speaker_mask or channels != audio.channels
+        layout = speakers.layout(audio.speaker_mask, audio.channels) if named else frame.layout
+        return av.AudioResampler("dbl", layout, audio.rate, threads=1)
+
+
+def _in_large_blocks(blocks: Iterator[Block]) -> Iterator[Block]:
+    """A packet may last 2.5 ms, and each block has its cost all along the way."""
+    held, samples = [], 0
+    for block in blocks:
+        held.append(block)
+        if (samples := samples + block.size) >= BLOCK_SAMPLES // 2:
+            yield np.concatenate(held)
+            held, samples = [], 0
+    if samples:
+        yield np.concatenate(held)

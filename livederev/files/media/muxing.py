@@ -1,0 +1,180 @@
+"""Writes cleaned tracks into a container, with all that it can take of the original."""
+
+import contextlib
+import dataclasses
+import heapq
+import itertools
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import av
+import numpy as np
+from av.container import InputContainer, OutputContainer
+from av.stream import Stream
+
+from livederev.errors import LivederevError
+from livederev.files import contents, formats, id3
+from livederev.files.audio import Source
+from livederev.files.formats import Container
+from livederev.files.media import copying, encoding, library, tags
+from livederev.files.media.parts import COVER, kind_of
+from livederev.files.media.survey import Media
+from livederev.files.replacing import DISK_FULL
+
+_OPTIONS = {
+    "aiff": {"write_id3v2": "1"},
+    "adts": {"write_id3v2": "1"},
+    "mpegts": {"max_delay": "700000", "mpegts_m2ts_mode": "0"},  # µs, as the ffmpeg command has it
+    "matroska": {"default_mode": "passthrough"},
+}
+_OGG_FAMILY = ("ogg", "opus")
+_WITH_COVER_STREAM = ("mp3", "flac", "aiff", "mp4")
+
+Packets = Iterator[library.Packet]
+
+
+def write(path: Path, container: Container, sources: list[Source], media: Media | None) -> None:
+    """What the container cannot take is left out, to be missed when the result is read back."""
+    as_they_are = media.id3_tags if media and container.muxer == "mp3" else id3.Tags()
+    with contextlib.ExitStack() as stack:
+        original = stack.enter_context(library.reading(media.url())) if media else None
+        output = stack.enter_context(_opened(path, container))
+        tracks = _add_tracks(output, container, sources, original, media, path, stack)
+        covers: list[library.Packet] = []
+        if as_they_are.frames:
+            room = sum(map(len, as_they_are.frames))
+            output.container_options["metadata_header_padding"] = str(room)
+        else:
+            output.metadata.update(tags.current(sources[0].description.tags))
+            if original and media:
+                _add_chapters(output, original, media)
+                covers = _add_covers(output, original)
+        if container.muxer in copying.MP4_FAMILY:
+            _choose_mp4_flags(output, container, has_cover=bool(covers))
+        output.start_encoding()
+        output.mux(covers)
+        for packet in heapq.merge(*tracks, key=_time):
+            output.mux_one(packet)
+    with open(path, "rb+") as file:
+        id3.write(file, as_they_are)
+
+
+@contextlib.contextmanager
+def _opened(path: Path, container: Container) -> Iterator[OutputContainer]:
+    options = dict(_OPTIONS.get(str(container.muxer), {}))
+    if container == formats.M2TS:
+        options["mpegts_m2ts_mode"] = "1"
+    if container == formats.M4A:  # PyAV gives FFmpeg's own muxer for it no cover
+        options["brand"] = "M4A "
+    if container.muxer in copying.MP4_FAMILY:
+        options["strict"] = "unofficial"  # keeps Dolby Vision's and 360° video's descriptions
+    output = av.open(library.url(path), "w", container.muxer, container_options=options)
+    try:
+        try:
+            yield output
+        except BaseException:
+            with contextlib.suppress(av.FFmpegError, OSError):
+                os.truncate(path, 0)  # or closing would first move gigabytes behind an index
+                output.close()
+            raise
+        output.close()
+    except av.FFmpegError as error:
+        if isinstance(error, OSError) or error.errno in DISK_FULL:
+            raise OSError(error.errno, error.strerror) from None
+        raise LivederevError(
+            f"FFmpeg cannot write it as {container.name}: {error.strerror}. Try .mkv or .wav."
+        ) from None
+
+
+def _add_tracks(
+    output: OutputContainer,
+    container: Container,
+    sources: list[Source],
+    original: InputContainer | None,
+    media: Media | None,
+    path: Path,
+    stack: contextlib.ExitStack,
+) -> list[Packets]:
+    """In the original's order."""
+    if not (original and media):
+        return [encoding.add_track(output, sources[0], path, stack)[1]]
+    cleaned = {source.stream: source for source in sources}
+    tracks: list[Packets] = []
+    copies: dict[int, Stream] = {}
+    for stream in original.streams:
+        kind = kind_of(stream)
+        if stream.index in cleaned:
+            source = (
+                _with_lead(cleaned[stream.index])
+                if container.many_tracks
+                else cleaned[stream.index]
+            )
+            added, packets = encoding.add_track(output, source, path, stack)
+            tracks.append(packets)
+            if container.many_tracks and original.format.name != "ogg":
+                added.metadata.update(tags.current(stream.metadata))
+                added.disposition = stream.disposition
+        elif _belongs(stream, kind, container):
+            if copy := copying.add_copy(output, stream):
+                copies[stream.index] = copy
+            elif kind == contents.PICTURE:
+                raise LivederevError(
+                    f"{container.name} cannot hold its picture, which is never encoded anew. "
+                    "Write .mkv, or the format that it has."
+                )
+    return [*tracks, copying.packets(media, copies)] if copies else tracks
+
+
+def _with_lead(source: Source) -> Source:
+    silence = [np.zeros((source.lead, source.description.channels))] if source.lead else []
+    return dataclasses.replace(source, blocks=itertools.chain(silence, source.blocks), lead=0)
+
+
+def _belongs(stream: Stream, kind: str, container: Container) -> bool:
+    if stream.type == "video":
+        return container.picture and kind == contents.PICTURE
+    return container.many_tracks and bool(kind)
+
+
+def _add_chapters(output: OutputContainer, original: InputContainer, media: Media) -> None:
+    # An MP3's chapters count from its first sound, and not from its first timestamp.
+    shift = -media.parts[0].start if len(media.parts[0].timed) > 1 else 0.0
+    chapters = tags.moved(original.chapters(), shift)
+    if output.format.name in ("flac", *_OGG_FAMILY):
+        output.metadata.update(tags.as_comments(chapters))
+    else:
+        output.set_chapters(chapters)
+
+
+def _add_covers(output: OutputContainer, original: InputContainer) -> list[library.Packet]:
+    """Returns the packets of those that are streams."""
+    muxer, packets = output.format.name, []
+    streams = [stream for stream in original.streams if kind_of(stream) == COVER]
+    # A demuxer gives the covers first.
+    for _, packet in zip(streams, library.packets(original, streams), strict=False):
+        cover = tags.Cover(packet.stream, bytes(packet))
+        if muxer in _OGG_FAMILY:
+            output.metadata.setdefault("METADATA_BLOCK_PICTURE", cover.as_comment())
+        elif muxer == "matroska":
+            output.add_attachment(cover.file_name, cover.mime_type, cover.data)
+        elif muxer in _WITH_COVER_STREAM:
+            with contextlib.suppress(ValueError):  # the container does not know its codec
+                packet.stream = copying.add(output, cover.stream)
+                packet.pts = packet.dts = 0
+                packets.append(packet)
+    return packets
+
+
+def _choose_mp4_flags(output: OutputContainer, container: Container, has_cover: bool) -> None:
+    """Tags of any name leave no place for a cover, and music players do not read them."""
+    from_a_phone = container.picture or any("." in name for name in output.metadata)
+    free = tags.needs_free_keys(output.metadata, output.format.name)
+    free_keys = "+use_metadata_tags" if free and from_a_phone and not has_cover else ""
+    output.container_options["movflags"] = f"+faststart{free_keys}"
+
+
+def _time(packet: library.Packet) -> float:
+    stamp = packet.pts if packet.dts is None else packet.dts
+    return -math.inf if stamp is None else stamp * float(packet.time_base)

@@ -1,0 +1,162 @@
+"""One recording in a file, read through once without decoding: its streams and their lengths."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import av
+import av.logging
+from av.audio import AudioStream
+from av.container import InputContainer
+from av.stream import Disposition, Stream
+
+from livederev.errors import LivederevError
+from livederev.files import contents, speakers
+from livederev.files.audio import Description
+from livederev.files.codecs import CODECS, OPUS_RATES
+from livederev.files.media import library
+
+COVER, DATA = "the cover", "data tracks"
+_KINDS = {
+    "video": contents.PICTURE,
+    "audio": contents.SOUND,
+    "subtitle": contents.SUBTITLES,
+    "attachment": "attachments",
+}
+_LOSSLESS = ("alac", "flac", "pcm_", "wavpack", "ape", "tta", "wmalossless", "truehd")
+_LONGEST_PACKET = 1.0  # seconds. MP4 stretches a packet over the hole that follows it.
+_STATED_BIT_RATE_MARGIN = 0.05
+
+
+@dataclass
+class Track:
+    index: int
+    kind: str  # as `contents.py` names it; empty for what a muxer makes anew, such as a timecode
+    codec: str
+    setup: bytes  # what a decoder needs before any packet
+    default: bool
+    byte_count: int = 0
+    seconds: float = 0.0  # without holes
+    sound: Description | None = None  # None if it is not sound that we can take
+    refusal: LivederevError | None = None  # why not
+
+
+@dataclass
+class Part:
+    url: str
+    format: str  # the demuxer's first name
+    tracks: list[Track]
+    ids: set[int]
+    start: float  # in the seconds of its timestamps
+    end: float = -math.inf
+    damaged: bool = False
+
+    @property
+    def timed(self) -> list[Track]:
+        """The tracks that have to stay in step."""
+        kinds = (contents.PICTURE, contents.SOUND, contents.SUBTITLES)
+        return [track for track in self.tracks if track.kind in kinds]
+
+    @property
+    def sounds(self) -> list[Track]:
+        return [track for track in self.tracks if track.kind == contents.SOUND]
+
+    @property
+    def contents(self) -> Counter[str]:
+        return Counter(track.kind for track in self.tracks if track.kind)
+
+
+def format_of(container: InputContainer) -> str:
+    return container.format.name.partition(",")[0]
+
+
+def read_part(url: str, **options: str) -> Part:
+    with library.reading(url, **options) as container, av.logging.Capture() as log:
+        tracks = [_track(stream) for stream in container.streams]
+        ids = {stream.id for stream in container.streams}
+        part = Part(
+            url, format_of(container), tracks, ids, (container.start_time or 0) / av.time_base
+        )
+        try:
+            for packet in library.packets(container):
+                _count(packet, part)
+        except library.Impassable:
+            part.damaged = True
+        # Only the demuxer's own complaints: those of a picture cut between key frames mean nothing.
+        part.damaged |= any(name == container.format.name for _, name, _ in log)
+        part.end = max(part.end, part.start)
+        for stream in container.streams.audio:
+            try:
+                tracks[stream.index].sound = _describe(stream, tracks[stream.index], part.format)
+            except LivederevError as error:
+                tracks[stream.index].refusal = error
+    return part
+
+
+def kind_of(stream: Stream) -> str:
+    if library.is_cover(stream):
+        return COVER
+    in_mp4 = stream.type == "data" and stream.container.format.name.startswith("mov")
+    chapter_titles = in_mp4 and stream.discard == av.stream.Discard.all
+    if chapter_titles or (in_mp4 and "timecode" in stream.metadata):
+        return ""
+    if Disposition.timed_thumbnails in stream.disposition:
+        return "the chapters' pictures"
+    return _KINDS.get(stream.type, DATA)
+
+
+def _track(stream: Stream) -> Track:
+    setup = stream.codec_context and stream.codec_context.extradata
+    default = Disposition.default in stream.disposition
+    return Track(stream.index, kind_of(stream), library.codec_name(stream), setup or b"", default)
+
+
+def _count(packet: library.Packet, part: Part) -> None:
+    track = part.tracks[packet.stream_index]
+    if track.kind == COVER:
+        return
+    track.byte_count += packet.size
+    if track.kind in (contents.PICTURE, contents.SOUND):
+        tick = float(packet.time_base)
+        seconds = min((packet.duration or 0) * tick, _LONGEST_PACKET)
+        track.seconds += seconds
+        if packet.pts is not None:
+            part.end = max(part.end, packet.pts * tick + seconds)
+
+
+def _describe(stream: AudioStream, track: Track, container: str) -> Description:
+    decoder = stream.codec_context
+    if not (decoder and decoder.sample_rate and decoder.channels and decoder.format):
+        raise library.no_sound()  # FFmpeg believes an extension, and then finds nothing inside
+    rate, codec, encoding = decoder.sample_rate, track.codec, None
+    if (container, codec) == ("ogg", "opus"):  # FFmpeg gives 48 kHz, whatever was encoded
+        encoded = int.from_bytes(track.setup[12:16], "little") or rate
+        rate = min((choice for choice in OPUS_RATES if choice >= encoded), default=rate)
+    if codec.startswith(_LOSSLESS):
+        encoding = _encoding(track, decoder.format.name)
+    mask = speakers.mask_of(channel.name for channel in decoder.layout.channels)
+    return Description(
+        rate,
+        decoder.channels,
+        encoding,
+        "ogg_flac" if (container, codec) == ("ogg", "flac") else codec,
+        None if encoding else _bit_rate(track, decoder.bit_rate or 0),
+        speaker_mask=mask if decoder.channels > 2 else None,
+    )
+
+
+def _encoding(track: Track, sample_format: str) -> str:
+    if track.codec in CODECS and len(CODECS[track.codec].encodings) == 1:
+        return CODECS[track.codec].encodings[0]
+    flac_bits = (int.from_bytes(track.setup[12:14]) >> 4 & 31) + 1
+    wide = "PCM_32" if track.codec == "flac" and flac_bits > 24 else "PCM_24"
+    return {"flt": "FLOAT", "dbl": "DOUBLE", "s32": wide}.get(sample_format[:3], "PCM_16")
+
+
+def _bit_rate(track: Track, stated: int) -> int | None:
+    """A stated rate may be the first frame's alone. Vorbis's is its quality, and is seldom met."""
+    if track.codec == "vorbis" and (at := track.setup.find(b"\1vorbis")) >= 0:
+        stated = max(int.from_bytes(track.setup[at + 20 : at + 24], "little", signed=True), 0)
+    measured = round(8 * track.byte_count / track.seconds) if track.seconds else stated
+    trusted = track.codec == "vorbis" or abs(measured - stated) < _STATED_BIT_RATE_MARGIN * stated
+    return (stated if trusted else 0) or measured or None
