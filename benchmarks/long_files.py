@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 import material
+import numpy as np
 import soundfile
 
 RATE = 48_000
@@ -26,6 +27,17 @@ def measure(*arguments: object, stdin: object = None) -> list[float]:
     return [float(word) for word in subprocess.check_output(command, stdin=stdin).split()]
 
 
+def video(minutes: int, minute: np.ndarray, folder: Path) -> Path:
+    """30 pictures a second and mono AAC. One minute is encoded, and then repeated."""
+    sound, short, long = (folder / name for name in ("minute.wav", "minute.mp4", "in.mp4"))
+    soundfile.write(sound, minute, RATE)
+    picture = ["-f", "lavfi", "-i", "testsrc2=s=320x180:r=30:d=60", "-i", sound, "-b:v", "500k"]
+    repeated = ["-stream_loop", str(minutes - 1), "-i", short, "-c", "copy"]
+    for arguments, target in ((picture, short), (repeated, long)):
+        subprocess.run(["ffmpeg", "-v", "error", "-y", *arguments, target], check=True)
+    return long
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--huge", action="store_true", help="needs 4.5 GB of temporary space")
@@ -40,6 +52,9 @@ def main() -> None:
                     file.write(minute[:left])
             memory, seconds = measure(*flags, source, target)
             rows.append([" ".join([suffix, *flags]), minutes, f"{memory:.0f}", f"{seconds:.1f}"])
+        for minutes in (3, 120):
+            memory, seconds = measure(video(minutes, minute, Path(folder)), Path(folder, "out.mp4"))
+            rows.append(["mp4", minutes, f"{memory:.0f}", f"{seconds:.1f}"])
         if huge:
             target, frames = Path(folder, "huge.wav"), 2850 * 192_000
             silence = "ffmpeg -v error -f lavfi -i anullsrc=r=192k:cl=1c -t 2850 -c:a pcm_f64le"

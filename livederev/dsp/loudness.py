@@ -29,8 +29,10 @@ LEVEL_DECAY = 0.995  # while something is heard under the gate: it may be a quie
 MOST_GAIN = 4.0  # 12 dB. What lost more than that was not speech.
 
 # The memory, in steps of speech, is short while the room is being learned, and then grows.
-LEAST_MEMORY, MOST_MEMORY, MEMORY_GROWTH = 30.0, 800.0, 0.4
-GLIDE_DB = 5.0  # the most that the gain moves within one memory
+LEAST_MEMORY, MOST_MEMORY, MEMORY_GROWTH = 30.0, 600.0, 0.4
+# The most that the gain moves in a step, at the least memory. It falls as memory^1.5: to 0.4 dB a
+# second after 12 s of speech, and to 0.3 in the end.
+GLIDE_DB = 0.27
 # The gain always trails a room that is being learned. What speech lacked meanwhile is given back.
 REPAYMENT_STEPS, MOST_REPAYMENT = 300.0, 1.25  # of power, so 1 dB
 
@@ -164,10 +166,10 @@ def _learn(state: State) -> None:
     lacking = weight * (power[DRY] - values[GAIN] ** 2 * power[WET])
     values[OWED] += lacking - values[OWED] / MOST_MEMORY
 
-    repayment = 1 + values[OWED] / (REPAYMENT_STEPS * level[DRY])
+    repayment = 1 + values[OWED] / (max(REPAYMENT_STEPS, 2 * memory) * level[DRY])
     repayment = min(max(repayment, 1 / MOST_REPAYMENT), MOST_REPAYMENT)
     target = min(max(math.sqrt(repayment * level[DRY] / level[WET]), 1.0), MOST_GAIN)
-    most = 10 ** (GLIDE_DB / 20 / memory)
+    most = 10 ** (GLIDE_DB / 20 * (LEAST_MEMORY / memory) ** 1.5)
     values[STRIDE] = min(max(target / values[GAIN], 1 / most), most) ** (1 / state.step)
 
 

@@ -40,7 +40,7 @@ def of_speakers(audio: Description) -> Counter[str]:
 def report_missing(before: Counter[str], after: Counter[str], where: str, remarks: Remarks) -> None:
     missing = sorted(before - after)
     if precious := [name for name in _IRREPLACEABLE if name in missing]:
-        remarks.loss(f"{where} cannot take {' or '.join(precious)}, which it has.")
+        remarks.loss(f"{' and '.join(precious)} cannot go into {where}.")
     if tags := [name.removeprefix(_TAG) for name in missing if name.startswith(_TAG)]:
         remarks.note(f"tags left out, as they cannot be written to {where}: {', '.join(tags)}.")
     if any(name.startswith(_POSITIONS) for name in missing):

@@ -12,7 +12,7 @@ from livederev import offline
 from livederev.config.settings import Config
 from livederev.errors import LivederevError, Notify
 from livederev.files import contents, formats, wav_header, writing
-from livederev.files.audio import Block, Description, Recording, Remarks, Source, TrackChoice
+from livederev.files.audio import Block, Description, Remarks, Source, TrackChoice
 from livederev.files.formats import Container
 from livederev.files.reading import gather, open_input
 from livederev.files.replacing import explain_write_errors, replace_when_done
@@ -48,18 +48,20 @@ def convert(
             notify(f"{name}: {text}")
 
     in_place = _same_file(source, target)
-    job = _Job(options, Remarks(note, _refuse_replacing if in_place else note), progress)
+    job = _Job(options, Remarks(note, _refuse_replacing if in_place else note), progress, in_place)
     try:
         if in_place and target is None:
             raise LivederevError("standard output is the same file. Redirect it to another.")
         container = writing.check_target(target, options.raw is not None, options.overwrite)
         with explain_write_errors(target or "standard output"):
             if target is None or writing.is_stream(target):
-                job.run(source, target, container, in_place)
+                job.run(source, target, container, read_back=False)
                 return
+            # Our own WAV writer cannot fail quietly, so it is doubted only when much is at stake.
+            read_back = bool(container.muxer) or (target.exists() and container != formats.RAW)
             # Outermost, as Windows cannot replace a file that is still open.
             with replace_when_done(target, options.overwrite) as scratch:
-                job.run(source, scratch, container, in_place)
+                job.run(source, scratch, container, read_back)
     except LivederevError as error:
         raise LivederevError(f"{name}: {error}") from None
 
@@ -69,29 +71,34 @@ def _refuse_replacing(reason: str) -> None:
 
 
 class _Job:
-    def __init__(self, options: Options, remarks: Remarks, progress: Progress) -> None:
+    def __init__(
+        self, options: Options, remarks: Remarks, progress: Progress, in_place: bool
+    ) -> None:
         self._options, self._remarks, self._progress = options, remarks, progress
+        self._in_place = in_place
         self._frames: dict[int, int] = {}  # written so far, by stream
         self._expected = 0
 
     def run(
-        self, source: Path | None, target: Path | None, container: Container, in_place: bool
+        self, source: Path | None, target: Path | None, container: Container, read_back: bool
     ) -> None:
         options, remarks = self._options, self._remarks
         with open_input(source, options.raw, options.track, remarks) as recording:
-            if in_place and not recording.accounted:
+            if self._in_place and not recording.accounted:
                 remarks.loss("in its format, there is no telling whether all of it was read.")
             if len(recording.tracks) > 1 and not container.many_tracks:
                 raise LivederevError(
                     f"{container.name} holds one sound track. Choose it by number, or write .mkv."
                 )
             tracks = [self._cleaned(track, container) for track in recording.tracks]
-            writing.write(target, container, tracks, recording)
-        if container == formats.RAW:
-            return
-        kept = contents.of_track(wav_header.as_written(tracks[0].description))
-        if target and (container.muxer or in_place):
-            kept = self._read_back(target, container, tracks, recording)
+            numbers = writing.write(target, container, tracks, recording)
+
+        kept = recording.contents  # of headerless PCM nothing is expected
+        if target and read_back and any(self._frames.values()):  # FFmpeg opens no empty file
+            for track, number in zip(tracks, numbers, strict=True):
+                kept = _read_back(target, number, self._frames[track.stream], track.description)
+        elif container in (formats.WAV, formats.RF64):
+            kept = contents.of_track(wav_header.as_written(tracks[0].description))
         contents.report_missing(recording.contents, kept, container.name, remarks)
 
     def _cleaned(self, track: Source, container: Container) -> Source:
@@ -110,29 +117,19 @@ class _Job:
 
         return dataclasses.replace(track, description=audio, blocks=blocks())
 
-    def _read_back(
-        self, path: Path, container: Container, tracks: list[Source], original: Recording
-    ) -> Counter[str]:
-        """Return what the result holds, once it is known to hold all the sound."""
 
-        def refuse(reason: str) -> None:
-            raise LivederevError(f"the result, read back, is not whole: {reason} Try .wav or .mkv.")
+def _read_back(path: Path, number: int, frames: int, written: Description) -> Counter[str]:
+    """Return what the result holds, once its track `number` is known to have all the sound."""
 
-        if not any(self._frames.values()):
-            return original.contents  # FFmpeg does not open a file with no sound
-        with open_input(path, None, "all", Remarks(lambda _: None, refuse)) as result:
-            # Copied tracks lie among the cleaned ones, which keep their order.
-            remaining = iter(result.tracks)
-            for track in tracks:
-                written = self._frames[track.stream] / track.description.rate
-                slack = 0 if track.description.encoding else _ROUNDING_SECONDS
-                if not any(_seconds(found) >= written - slack for found in remaining):
-                    refuse(f"it is shorter than the {written:.3f} s that were written.")
-            return result.contents
+    def refuse(reason: str) -> None:
+        raise LivederevError(f"the result, read back, is not whole: {reason} Try .wav or .mkv.")
 
-
-def _seconds(track: Source) -> float:
-    return sum(map(len, track.blocks)) / track.description.rate
+    with open_input(path, None, number, Remarks(lambda _: None, refuse)) as result:
+        (track,) = result.tracks
+        seconds = sum(map(len, track.blocks)) / track.description.rate
+        if seconds < frames / written.rate - (0 if written.encoding else _ROUNDING_SECONDS):
+            refuse(f"it lasts {seconds:.3f} s, and not {frames / written.rate:.3f}.")
+        return result.contents
 
 
 def _same_file(source: Path | None, target: Path | None) -> bool:

@@ -110,7 +110,8 @@ def _decode(path: Path, track: TrackChoice, remarks: Remarks) -> Iterator[Record
         raise LivederevError(
             "headerless PCM needs describing, as in: --raw s16le --rate 48000 --channels 1"
         )
-    from livederev.files.media import chunks, decoding
+    from livederev.files.media import decoding, stand_in
 
-    with chunks.with_true_size(path, remarks.note) as readable:
-        yield decoding.read(readable, track, remarks)
+    with stand_in.readable(path, remarks.note) as (readable, every_byte):
+        recording = decoding.read(readable, track, remarks)
+        yield dataclasses.replace(recording, accounted=recording.accounted and every_byte)

@@ -1,4 +1,7 @@
-"""libsndfile writes Vorbis, which PyAV cannot, and a live run's FLAC, sparing it FFmpeg's load."""
+"""What is left to libsndfile: Vorbis, which PyAV cannot encode, and antique formats.
+
+It also writes a live run's FLAC, which spares that run FFmpeg's libraries.
+"""
 
 import contextlib
 import errno
@@ -17,6 +20,39 @@ from livederev.files.streams import Write
 _UPDATE_HEADER_NOW = 0x1060  # an sf_command that soundfile does not wrap
 _VORBIS_LEVELS = [step / 10 for step in range(11)]  # libvorbis's qualities, from 10 down to 0
 _NOMINAL_BIT_RATE = slice(48, 52)  # in the first page of an Ogg Vorbis file
+# FFmpeg lacks these, or takes them for others.
+_ANTIQUE_FORMATS = ("MAT4", "MAT5", "PAF", "SDS", "HTK", "XI", "MPC2K")
+_ANTIQUE_SUBTYPES = ("G721", "G723", "NMS_ADPCM", "DWVW")
+_MPEG_STARTS = (b"ID3", b"\xff")  # libsndfile's decoder would print its complaints
+
+
+class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
+    def seekable(self) -> bool:
+        return False  # or soundfile seeks after each read, which some codecs cannot
+
+
+def is_antique(path: Path) -> bool:
+    with open(path, "rb", buffering=0) as file, contextlib.suppress(soundfile.LibsndfileError):
+        if not file.read(3).startswith(_MPEG_STARTS):
+            with soundfile.SoundFile(_descriptor(path, os.O_RDONLY)) as sound:
+                return sound.format in _ANTIQUE_FORMATS or sound.subtype.startswith(
+                    _ANTIQUE_SUBTYPES
+                )
+    return False
+
+
+def copy_as_wave64(path: Path, copy: Path) -> None:
+    try:
+        with _Sequential(_descriptor(path, os.O_RDONLY)) as sound:
+            exact = sound.subtype in ("PCM_24", "PCM_32", "FLOAT", "DOUBLE")
+            form = (sound.samplerate, sound.channels, sound.subtype if exact else "PCM_16")
+            with soundfile.SoundFile(copy, "w", *form, format="W64") as plain:
+                while len(block := sound.read(BLOCK_SAMPLES)):
+                    plain.write(block)
+    except soundfile.LibsndfileError as error:
+        raise LivederevError(
+            f"it cannot be decoded: {error.error_string} Check the file."
+        ) from None
 
 
 @contextlib.contextmanager
@@ -52,8 +88,7 @@ def _distance(audio: Description, level: float, bit_rate: int) -> tuple[int, flo
 def _open(
     path: Path, audio: Description, subtype: str, kind: str, level: float | None = None
 ) -> Iterator[soundfile.SoundFile]:
-    # A descriptor, because soundfile stumbles on names that are not UTF-8.
-    descriptor = os.open(path, os.O_RDWR | getattr(os, "O_BINARY", 0))
+    descriptor = _descriptor(path, os.O_RDWR)
     form = (audio.rate, audio.channels, subtype)
     try:
         with soundfile.SoundFile(
@@ -64,6 +99,11 @@ def _open(
         _raise_if_disk_is_full(path)
         raise LivederevError(f"cannot write {kind}: {error} Try .wav.") from None
     _raise_if_disk_is_full(path)  # the encoders ignore failed writes
+
+
+def _descriptor(path: Path, mode: int) -> int:
+    """soundfile stumbles on names that are not UTF-8."""
+    return os.open(path, mode | getattr(os, "O_BINARY", 0))
 
 
 def _raise_if_disk_is_full(path: Path) -> None:

@@ -34,13 +34,15 @@ def is_stream(path: Path) -> bool:
 
 def write(
     path: Path | None, container: Container, tracks: list[Source], original: Recording | None = None
-) -> None:
-    """Write tracks that were fitted to `container`; to standard output if `path` is None."""
+) -> list[int]:
+    """Write tracks that were fitted to `container`, and return their numbers there.
+
+    None stands for standard output.
+    """
     if path and container.muxer:
         from livederev.files.media import muxing
 
-        muxing.write(path, container, tracks, original.media if original else None)
-        return
+        return muxing.write(path, container, tracks, original.media if original else None)
     (track,) = tracks
     with io.FileIO(path or 1, "w", closefd=path is not None) as stream:
         if os.name == "posix":
@@ -48,6 +50,7 @@ def write(
         with _write_stream(stream, container, track.description) as write_block:
             for block in track.blocks:
                 write_block(block)
+    return [1]
 
 
 def check_recording(path: Path, overwrite: bool) -> None:

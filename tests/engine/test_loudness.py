@@ -70,7 +70,8 @@ def test_the_gain_is_slow_and_holds_still_when_nobody_speaks(between):
     gains = gain_db(audio + noise(len(audio)) / 300)
     first, last = (round(10 * n / RATE) for n in (2 * len(talk), 2 * len(talk) + frames))
     assert np.ptp(gains[first + 15 : last]) < 0.01
-    assert np.ptp(gains[first // 2 :]) < 1 and np.abs(np.diff(gains[first // 2 :])).max() < 0.1
+    assert np.abs(np.diff(gains[first // 2 :])).max() < 0.07
+    assert np.ptp(gains[first - 20 : last + 20]) < 1
 
 
 def test_noise_alone_is_not_lifted():

@@ -9,7 +9,7 @@ import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 
 from livederev import LivederevError, dereverberate, factorize
-from livederev.files import wav_header
+from livederev.files import sndfile, wav_header
 from support.converting import decoded, probed, process
 from support.listening import lag
 from support.programs import ffmpeg, livederev, run
@@ -80,6 +80,25 @@ def test_other_formats_and_video_are_read_with_no_ffmpeg_installed(monkeypatch, 
         assert "becomes 16-bit" in process(name, "out.wav", strength=0)
     assert_allclose(decoded("out.wav"), decoded(f"file:{name}"), atol=1e-4)
     assert probed("out.wav")["tags"]["title"] == "Été"
+
+
+@pytest.mark.parametrize(
+    ("name", "subtype"),
+    [
+        ("in.caf", "ALAC_24"),
+        ("in.flac", "PCM_S8"),
+        ("in.wav", "G721_32"),
+        ("in.wav", "NMS_ADPCM_16"),
+        ("in.aiff", "DWVW_16"),
+        ("in.mat5", "DOUBLE"),
+        ("in.ogg", "VORBIS"),
+    ],
+)
+def test_what_libsndfile_writes_is_read_as_it_reads_it(name, subtype):
+    soundfile.write(name, noise(10_000), RATE, subtype)
+    assert "damaged" not in process(name, "out.wav", strength=0)
+    with sndfile._Sequential(name) as file:
+        assert_allclose(soundfile.read("out.wav")[0], file.read(99_999), atol=1e-4)
 
 
 @pytest.mark.parametrize("channels", [1, 32])

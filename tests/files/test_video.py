@@ -115,7 +115,7 @@ def test_length_and_sync_hold_for_any_container_codec_rate_start_holes_and_joins
     source = join(f"joined.{suffix}", *[name] * copies)
     for target in (out, "out.wav"):
         notes = process(source, target, overwrite=True, strength=0)
-        assert "damaged" not in notes and "cannot" not in notes.replace("WAV cannot", "")
+        assert "damaged" not in notes and "cannot" not in notes.replace("cannot go into WAV", "")
 
     one, shift, last_start = as_played(name), 0.0, None
     if has_picture:
@@ -278,6 +278,30 @@ def test_a_phones_video_keeps_its_rotation_kind_of_hevc_place_and_timecode():
     assert after["tags"]["timecode"] == before["tags"]["timecode"]
     for key in ("com.apple.quicktime.location.ISO6709", "creation_time"):
         assert probe("out.mov")["format"]["tags"][key] == probe("in.mov")["format"]["tags"][key]
+
+
+def test_a_track_that_nothing_decodes_is_not_lost_in_place():
+    """As the spatial track of a recent phone's memo."""
+    ffmpeg(
+        "-i",
+        "talk.wav",
+        "-map",
+        0,
+        "-map",
+        0,
+        "-c:a:0",
+        "alac",
+        "-c:a:1",
+        "aac",
+        "-f",
+        "mov",
+        "a.qta",
+    )
+    Path("a.qta").write_bytes(Path("a.qta").read_bytes().replace(b"alac", b"apac"))
+    notes = process("a.qta", "out.qta")
+    assert "track 2 is used" in notes and "other sound tracks cannot go" in notes
+    with pytest.raises(LivederevError, match="left as it is"):
+        process("a.qta", "a.qta", overwrite=True)
 
 
 def test_a_codec_that_cannot_be_written_becomes_the_containers_usual_one():

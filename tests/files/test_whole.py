@@ -131,7 +131,9 @@ def test_a_picture_is_not_lost_to_a_misleading_name():
 def test_a_result_that_reads_back_short_replaces_nothing(monkeypatch, suffix):
     def forgetful(path, container, tracks, original):
         sound = np.concatenate(list(tracks[0].blocks))
-        write(path, container, [Source(tracks[0].description, iter([sound[:-2000]]))], original)
+        return write(
+            path, container, [Source(tracks[0].description, iter([sound[:-2000]]))], original
+        )
 
     write, name = writing.write, f"in.{suffix}"
     monkeypatch.setattr(writing, "write", forgetful)

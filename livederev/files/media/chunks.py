@@ -1,19 +1,12 @@
 """AIFF, CAF, Wave64 and compressed WAV, which are all chunks that each give their size."""
 
-import contextlib
 import re
-import shutil
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
-from livederev.errors import Notify
 from livederev.files import id3
-from livederev.files.audio import UNDERSTATED
 from livederev.files.media.framing import NAME, Bytes, Extent
-from livederev.files.replacing import explain_write_errors
 from livederev.files.wav_header import MAX_HEADER_BYTES
 
 _SAMPLES = (b"SSND", b"data")
@@ -64,24 +57,7 @@ def walk(data: Bytes, start: int) -> Extent:
     return extent
 
 
-@contextlib.contextmanager
-def with_true_size(path: Path, notify: Notify) -> Iterator[Path]:
-    """The file or, if it misstates its size, a mended copy. FFmpeg would believe it, or give up."""
-    with open(path, "rb") as file:
-        header, understated = _mended_header(Bytes(file))
-    if not header:
-        yield path
-        return
-    if understated:
-        notify(UNDERSTATED)
-    with tempfile.TemporaryDirectory(prefix="livederev-") as folder:
-        copy = Path(folder, "mended")
-        with explain_write_errors(copy), open(shutil.copyfile(path, copy), "rb+") as mended:
-            mended.write(header)
-        yield copy
-
-
-def _mended_header(data: Bytes) -> tuple[bytes, bool]:
+def mended_header(data: Bytes) -> tuple[bytes, bool]:
     """The file's start with its true length put in, or nothing if it has that already.
 
     A writer to a pipe leaves a made-up size, and one that was cut off too small a one. The second

@@ -145,15 +145,9 @@ class _Decoder:
     def _packets(
         self, container: InputContainer, stream: AudioStream, part: Part
     ) -> Iterator[library.Packet | None]:
-        packets, track = library.packets(container, [stream]), part.sounds[self._number]
-        if track.codec == "opus" and part.format == "matroska":
-            packets = edges.of_opus(packets, track.setup)
-        elif track.codec == "vorbis" and part.format == "ogg":
-            packets = edges.of_ogg_vorbis(packets)
-        elif part.format == "mp3":
-            packets = edges.of_mp3(packets, stream.codec_context.sample_rate)
         try:
-            yield from packets
+            packets = library.packets(container, [stream])
+            yield from edges.corrected(packets, part.format, part.sounds[self._number])
         except library.Impassable:
             self._damaged = True
         yield None  # drains the decoder

@@ -1,4 +1,4 @@
-"""A lossy codec adds samples at both ends, and a packet says how many to drop.
+"""A codec may add samples at both ends, and a packet says how many to drop.
 
 FFmpeg miscounts them in a few cases, which are put right here so that lengths stay exact.
 """
@@ -9,12 +9,26 @@ from collections.abc import Iterator
 from av.packet import PacketSideData, packet_sidedata_type_from_literal
 
 from livederev.files.media.library import Packet
+from livederev.files.media.parts import Track
 
 _TRIM = struct.Struct("<II2x")  # samples to drop from the start, and from the packet's end
 _LAME_DELAY = 1105
 
 
-def of_opus(packets: Iterator[Packet], setup: bytes) -> Iterator[Packet]:
+def corrected(packets: Iterator[Packet], container: str, track: Track) -> Iterator[Packet]:
+    match container, track.codec:
+        case "matroska", "opus":
+            return _of_opus(packets, track.setup)
+        case "ogg", "vorbis":
+            return of_ogg_vorbis(packets)
+        case "mp3", "mp3":
+            return _of_mp3(packets)
+        case "caf", "alac":
+            return _of_caf_alac(packets)
+    return packets
+
+
+def _of_opus(packets: Iterator[Packet], setup: bytes) -> Iterator[Packet]:
     """FFmpeg 5 wrote too small a delay into Matroska. Opus's own header is right."""
     for count, packet in enumerate(packets):
         start, end = _trim(packet)
@@ -23,14 +37,15 @@ def of_opus(packets: Iterator[Packet], setup: bytes) -> Iterator[Packet]:
         yield packet
 
 
-def of_mp3(packets: Iterator[Packet], rate: int) -> Iterator[Packet]:
+def _of_mp3(packets: Iterator[Packet]) -> Iterator[Packet]:
     """In a tiny file, word of the end comes before the start is dropped, and cancels that."""
     left = 0
     for packet in packets:
         start, end = _trim(packet)
         if end and left > start:
             _set_trim(packet, left, end)
-        left = max(left, start) - round((packet.duration or 0) * float(packet.time_base) * rate)
+        seconds = (packet.duration or 0) * float(packet.time_base)
+        left = max(left, start) - round(seconds * packet.stream.codec_context.sample_rate)
         yield packet
 
 
@@ -46,6 +61,15 @@ def of_ogg_vorbis(packets: Iterator[Packet]) -> Iterator[Packet]:
             if end:
                 _set_trim(packet, start, max(end - surplus, 0))
                 packet.duration = ((packet.duration or 0) + min(surplus, end)) % 2**32
+        yield packet
+
+
+def _of_caf_alac(packets: Iterator[Packet]) -> Iterator[Packet]:
+    """ALAC's last packet is as short as it should be, and yet would be cut by what it lacks."""
+    for packet in packets:
+        start, end = _trim(packet)
+        if end:
+            _set_trim(packet, start, 0)
         yield packet
 
 

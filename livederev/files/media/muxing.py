@@ -35,13 +35,19 @@ _WITH_COVER_STREAM = ("mp3", "flac", "aiff", "mp4")
 Packets = Iterator[library.Packet]
 
 
-def write(path: Path, container: Container, sources: list[Source], media: Media | None) -> None:
-    """What the container cannot take is left out, to be missed when the result is read back."""
+def write(
+    path: Path, container: Container, sources: list[Source], media: Media | None
+) -> list[int]:
+    """Return the number that each source has among the result's sound tracks.
+
+    What the container cannot take is left out, to be missed when the result is read back.
+    """
     as_they_are = media.id3_tags if media and container.muxer == "mp3" else id3.Tags()
     with contextlib.ExitStack() as stack:
         original = stack.enter_context(library.reading(media.url())) if media else None
         output = stack.enter_context(_opened(path, container))
-        tracks = _add_tracks(output, container, sources, original, media, path, stack)
+        tracks, rest = _add_tracks(output, container, sources, original, media, path, stack)
+        numbers = [output.streams.audio.index(stream) + 1 for stream, _ in tracks]
         covers: list[library.Packet] = []
         if as_they_are.frames:
             room = sum(map(len, as_they_are.frames))
@@ -55,10 +61,11 @@ def write(path: Path, container: Container, sources: list[Source], media: Media 
             _choose_mp4_flags(output, container, has_cover=bool(covers))
         output.start_encoding()
         output.mux(covers)
-        for packet in heapq.merge(*tracks, key=_time):
+        for packet in heapq.merge(*(packets for _, packets in tracks), rest, key=_time):
             output.mux_one(packet)
     with open(path, "rb+") as file:
         id3.write(file, as_they_are)
+    return numbers
 
 
 @contextlib.contextmanager
@@ -96,12 +103,12 @@ def _add_tracks(
     media: Media | None,
     path: Path,
     stack: contextlib.ExitStack,
-) -> list[Packets]:
-    """In the original's order."""
+) -> tuple[list[tuple[Stream, Packets]], Packets]:
+    """In the original's order. Returns the cleaned ones, and the packets of all the rest."""
     if not (original and media):
-        return [encoding.add_track(output, sources[0], path, stack)[1]]
+        return [encoding.add_track(output, sources[0], path, stack)], iter(())
     cleaned = {source.stream: source for source in sources}
-    tracks: list[Packets] = []
+    tracks = []
     copies: dict[int, Stream] = {}
     for stream in original.streams:
         kind = kind_of(stream)
@@ -112,7 +119,7 @@ def _add_tracks(
                 else cleaned[stream.index]
             )
             added, packets = encoding.add_track(output, source, path, stack)
-            tracks.append(packets)
+            tracks.append((added, packets))
             if container.many_tracks and original.format.name != "ogg":
                 added.metadata.update(tags.current(stream.metadata))
                 added.disposition = stream.disposition
@@ -124,7 +131,7 @@ def _add_tracks(
                     f"{container.name} cannot hold its picture, which is never encoded anew. "
                     "Write .mkv, or the format that it has."
                 )
-    return [*tracks, copying.packets(media, copies)] if copies else tracks
+    return tracks, copying.packets(media, copies) if copies else iter(())
 
 
 def _with_lead(source: Source) -> Source:

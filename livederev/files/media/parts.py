@@ -149,8 +149,9 @@ def _encoding(track: Track, sample_format: str) -> str:
     if track.codec in CODECS and len(CODECS[track.codec].encodings) == 1:
         return CODECS[track.codec].encodings[0]
     flac_bits = (int.from_bytes(track.setup[12:14]) >> 4 & 31) + 1
-    wide = "PCM_32" if track.codec == "flac" and flac_bits > 24 else "PCM_24"
-    return {"flt": "FLOAT", "dbl": "DOUBLE", "s32": wide}.get(sample_format[:3], "PCM_16")
+    if track.codec == "flac" and flac_bits in (8, 32):
+        return "PCM_S8" if flac_bits == 8 else "PCM_32"
+    return {"flt": "FLOAT", "dbl": "DOUBLE", "s32": "PCM_24"}.get(sample_format[:3], "PCM_16")
 
 
 def _bit_rate(track: Track, stated: int) -> int | None:
