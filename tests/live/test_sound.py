@@ -15,7 +15,7 @@ from livederev import Config, dereverberate
 from support import signals
 from support.browser import chromium_page
 from support.listening import Player, Tap, amplitude_near, delay_ms, lag
-from support.programs import livederev
+from support.programs import livederev, wait_until
 from support.running import Running
 from support.signals import decibels, estoi, in_room, noise, reverberant, speech, tone
 from support.sound_server import RATE
@@ -65,8 +65,11 @@ def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command):
         upset = min((t for t in run.dropout_times if stalls.excuse(t)), default=np.inf)
         calm = [delay for delay, (_, end) in zip(delays, spans, strict=True) if end < upset]
         if len(calm) < 3:
-            with Player(server, "room", noise(25 * RATE)):
-                time.sleep(max(run.dropout_times[0] + 16 - time.monotonic(), 1))
+            with Player(server, "room", noise(50 * RATE)):
+                time.sleep(1)
+                wait_until(
+                    lambda: time.monotonic() > run.dropout_times[-1] + 16, 45, "a calm spell"
+                )
                 calm = [delay_ms(mic, out) for _ in range(3)]
     delay = np.median(calm)
     print(f"delay {delay:.1f} ms")

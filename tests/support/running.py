@@ -40,9 +40,11 @@ class Running:
         print(self.log)
 
     def _read(self):
+        counted = 0
         for line in self.process.stderr:
             self.log += line
-            if re.search(r"dropouts [1-9]", line):
+            if (count := re.search(r"dropouts (\d+)", line)) and int(count[1]) > counted:
+                counted = int(count[1])
                 self.dropout_times.append(time.monotonic())
 
     def says(self, words, seconds=5):
