@@ -57,25 +57,25 @@ def through_deepfilternet(audio: Audio) -> Audio:
     return np.concatenate(blocks)[: len(audio)]
 
 
-def online_wpe(rate: int) -> Stream:
+def online_wpe(rate: int, channels: int = 1, taps: int = 20) -> Stream:
     """nara_wpe's online filter in an STFT of 32 ms and 8 ms. Its output is 24 ms late."""
     from nara_wpe.wpe import OnlineWPE
 
     hop = rate * 8 // 1000
     window = np.blackman(4 * hop + 1)[:-1]  # nara_wpe's own default
     synthesis = window / np.resize((window**2).reshape(4, hop).sum(axis=0), 4 * hop)
-    model = OnlineWPE(taps=20, delay=3, alpha=0.9999, channel=1, frequency_bins=2 * hop + 1)
-    waiting, added = np.zeros(3 * hop), np.zeros(4 * hop)
+    model = OnlineWPE(taps, delay=3, alpha=0.9999, channel=channels, frequency_bins=2 * hop + 1)
+    waiting, added = np.zeros((3 * hop, channels)), np.zeros((4 * hop, channels))
 
     def process(block: Audio) -> Audio:
         nonlocal waiting, added
-        waiting, done = np.concatenate([waiting, block]), [np.zeros(0)]
+        waiting, done = np.concatenate([waiting, block.reshape(-1, channels)]), [added[:0]]
         while len(waiting) >= 4 * hop:
-            spectrum = model.step_frame(np.fft.rfft(waiting[: 4 * hop] * window)[:, None])
-            added += np.fft.irfft(spectrum[:, 0]) * synthesis
+            spectra = model.step_frame(np.fft.rfft(waiting[: 4 * hop] * window[:, None], axis=0))
+            added += np.fft.irfft(spectra, axis=0) * synthesis[:, None]
             done.append(added[:hop])
-            waiting, added = waiting[hop:], np.pad(added[hop:], (0, hop))
-        return np.concatenate(done)
+            waiting, added = waiting[hop:], np.pad(added[hop:], ((0, hop), (0, 0)))
+        return np.concatenate(done).reshape(-1, *block.shape[1:])
 
     return process
 

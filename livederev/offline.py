@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from livederev.config.settings import Config, config_or_default
 from livederev.dsp import stft
-from livederev.dsp.channel import Channel, SignalPath
 from livederev.dsp.jit import Doubles, announcing_compilation
 from livederev.dsp.paper import whole
+from livederev.dsp.path import Apart, SignalPath
 from livederev.dsp.workspace import Workspace, give_out, take_in
 from livederev.errors import Notify
 from livederev.processor import framing_for, penalties_for
@@ -68,7 +68,7 @@ def factorize_channel(
 
     with announcing_compilation():
         listener = _Listener(framing.bins, len(padded) // framing.hop)
-        path = SignalPath(rate, [Channel(framing, listener)], config.gain_db)
+        path = SignalPath(rate, framing, Apart([listener]), config.gain_db)
         path.process(padded, out, full_scale, 0.0)  # so `out` is the input, made finite
         if path.replaced_samples:
             notify(describe_replaced(path.replaced_samples))
@@ -82,7 +82,7 @@ def factorize_channel(
             Y, penalties_for(config), paper.taps, paper.max_iterations, paper.tolerance
         )
         gains = np.sqrt(np.divide(S, Y, out=Y), out=Y)
-        path = SignalPath(rate, [Channel(framing, _Gains(gains))], config.gain_db)
+        path = SignalPath(rate, framing, Apart([_Gains(gains)]), config.gain_db)
         path.process(padded, out, full_scale, config.strength)
     return Factors(out[framing.latency :].reshape(audio.shape), S, H, cost)
 

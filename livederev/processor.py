@@ -14,16 +14,18 @@ from livederev.config.checks import check
 from livederev.config.settings import Config, config_or_default
 from livederev.dsp import stft
 from livederev.dsp.adaptive import chain
+from livederev.dsp.adaptive.array import ArrayMethod
 from livederev.dsp.adaptive.depth import GENTLE
-from livederev.dsp.channel import Channel, Method, SignalPath
 from livederev.dsp.deep.denoiser import Denoiser
 from livederev.dsp.jit import announcing_compilation
 from livederev.dsp.paper.rules import Penalties
 from livederev.dsp.paper.stream import PaperMethod
+from livederev.dsp.path import Apart, Method, SignalPath
 from livederev.samples import (
     FULL_SCALE,
     Sample,
     as_columns,
+    check_array,
     check_channels,
     check_rate,
     describe_replaced,
@@ -45,6 +47,8 @@ class Dereverberator:
         self._rate = check_rate(samplerate)
         self._channel_count = check_channels(channels)
         self._config = config_or_default(config)
+        if self._config.array:
+            check_array(self._channel_count)
         self._framing = self._new_framing()
         self._strength = self._config.strength
         self._bypass = False
@@ -68,7 +72,7 @@ class Dereverberator:
     @property
     def latency_samples(self) -> int:
         """How many frames the output lags the input. It never changes."""
-        return self._path.channels[0].latency
+        return self._path.latency
 
     @property
     def replaced_samples(self) -> int:
@@ -110,11 +114,11 @@ class Dereverberator:
         `block` is (frames,) or (frames, channels), of float32, float64, int16 or int32.
         """
         columns = as_columns(block, self._channel_count)
-        out = np.empty(columns.shape, block.dtype)
+        out = np.empty((len(columns), self._outputs(self._channel_count)), block.dtype)
         share = 0.0 if self._bypass else self._strength
         self._path.process(columns, out, FULL_SCALE[block.dtype], share)
         self._last_form = (block.shape[1:], block.dtype)
-        return out.reshape(block.shape)
+        return out if block.ndim == 2 else out.reshape(-1)
 
     def flush(self) -> NDArray[Any]:
         """Return the last `latency_samples` frames, in the last block's form, and reset.
@@ -129,7 +133,7 @@ class Dereverberator:
 
     def reset(self) -> None:
         """Forget the audio and the room; keep the settings, `strength`, `depth` and `bypass`."""
-        self._path = self._new_path([self._new_channel() for _ in range(self._channel_count)])
+        self._path = self._new_path(self._channel_count, self._config.deep)
         self._last_form = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -143,49 +147,74 @@ class Dereverberator:
         return rest
 
     def _compile(self) -> None:
-        """Call every kernel once, on a channel that is then thrown away."""
-        silence = np.zeros((self._framing.hop, 1), np.int16)
+        """Call every kernel once, on a path that is then thrown away."""
+        channels = min(self._channel_count, 2)
+        silence = np.zeros((self._framing.hop, channels), np.int16)
+        out = np.empty((len(silence), self._outputs(channels)), np.int16)
         with announcing_compilation():
-            path = self._new_path([Channel(self._framing, self._new_method())])
-            path.process(silence, silence, FULL_SCALE[silence.dtype], 1.0)
+            self._new_path(channels, deep=False).process(silence, out, FULL_SCALE[out.dtype], 1.0)
 
-    def _new_path(self, channels: list[Channel]) -> SignalPath:
-        return SignalPath(self._rate, channels, self._config.gain_db, self._config.keep_loudness)
+    def _outputs(self, channels: int) -> int:
+        return channels
 
     def _new_framing(self) -> stft.Framing:
         return framing_for(self._rate, self._config)
 
-    def _new_channel(self) -> Channel:
-        config, framing, denoiser = self._config, self._framing, None
-        if config.deep:
-            denoiser = Denoiser(self._rate, config.deep_attenuation_db, framing.latency)
-        return Channel(framing, self._new_method(), denoiser)
-
-    def _new_method(self) -> Method:
-        config, paper = self._config, self._config.paper
-        iterations = config.factorization.iterations
-        if config.method == "paper":
-            sizes = (paper.taps, paper.window_frames, iterations)
-            return PaperMethod(self._rate, self._framing, penalties_for(config), *sizes)
-        return chain.AdaptiveMethod(
+    def _new_path(self, channels: int, deep: bool) -> SignalPath:
+        config, rate, framing, outputs = (
+            self._config,
             self._rate,
             self._framing,
-            chain.Settings(
-                predict=config.predictor.enabled,
-                adapt=config.factorization.adapt,
-                iterations=iterations,
-                denoise=config.denoise,
-                max_attenuation_db=config.max_attenuation_db,
-            ),
-            self._controls,
+            self._outputs(channels),
+        )
+        denoisers = [
+            Denoiser(rate, config.deep_attenuation_db, framing.latency)
+            for _ in range(outputs * deep)
+        ]
+        return SignalPath(
+            rate,
+            framing,
+            self._new_method(channels),
+            config.gain_db,
+            channels=channels,
+            outputs=outputs,
+            denoisers=denoisers,
+            keep_loudness=config.keep_loudness,
+        )
+
+    def _new_method(self, channels: int) -> Method:
+        config, paper = self._config, self._config.paper
+        form, iterations = (self._rate, self._framing), config.factorization.iterations
+        if config.method == "paper":
+            sizes = (paper.taps, paper.window_frames, iterations)
+            return Apart(
+                [PaperMethod(*form, penalties_for(config), *sizes) for _ in range(channels)]
+            )
+        settings = chain.Settings(
+            predict=config.predictor.enabled,
+            adapt=config.factorization.adapt,
+            iterations=iterations,
+            denoise=config.denoise,
+            max_attenuation_db=config.max_attenuation_db,
+        )
+        if config.array and channels > 1:
+            mix_down = self._outputs(channels) == 1
+            return ArrayMethod(*form, settings, self._controls, channels, mix_down)
+        return Apart(
+            [chain.AdaptiveMethod(*form, settings, self._controls) for _ in range(channels)]
         )
 
 
-class WholeHopDereverberator(Dereverberator):
-    """Answers almost a hop sooner, to a caller who only ever gives it whole hops.
+class LiveDereverberator(Dereverberator):
+    """For a microphone's callback, which only ever gives it whole hops.
 
-    That much of the usual delay is spent waiting for a hop to fill.
+    So it answers almost a hop sooner: that much of the usual delay is spent waiting for one to
+    fill. With `array` it gives one channel: the mean of the cleaned microphones.
     """
+
+    @property
+    def out_channels(self) -> int:
+        return self._outputs(self.channels)
 
     @property
     def hop(self) -> int:
@@ -195,6 +224,9 @@ class WholeHopDereverberator(Dereverberator):
     def echo_samples(self) -> int:
         """For how long after a sample has gone in, a trace of it may still come out."""
         return 2 * self.latency_samples + len(self._framing.analysis)
+
+    def _outputs(self, channels: int) -> int:
+        return 1 if self.config.array else channels
 
     def _new_framing(self) -> stft.Framing:
         framing = super()._new_framing()

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 MIN_RATE, MAX_RATE = 8_000, 192_000
 MAX_CHANNELS = 32
+MAX_ARRAY_CHANNELS = 8
 DEAD_SHARE = 1e-3  # of the loudest channel's power: 30 dB down is hiss or crosstalk
 
 Sample = TypeVar("Sample", np.float32, np.float64, np.int16, np.int32)
@@ -36,6 +37,14 @@ def check_channels(channels: object) -> int:
     if not 1 <= count <= MAX_CHANNELS:
         raise ValueError(f"{count} channels is out of range. Use 1 to {MAX_CHANNELS} channels.")
     return count
+
+
+def check_array(channels: int) -> None:
+    if channels > MAX_ARRAY_CHANNELS:
+        raise ValueError(
+            f"array takes at most {MAX_ARRAY_CHANNELS} channels, not {channels}. "
+            "Turn it off, or give it fewer."
+        )
 
 
 def as_columns(audio: NDArray[Any], channels: int | None = None) -> NDArray[Any]:

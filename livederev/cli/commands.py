@@ -107,6 +107,7 @@ def live(**arguments: Any) -> None:
 
 @livederev.command("virtual-mic")
 @click.option("--source", metavar="NAME", help="The real microphone: number or part of a name.")
+@click.option("--channels", type=int, metavar="N", help="With --array: use only the first N.")
 @_input_channel
 @click.option("--name", default="livederev", show_default=True, help="What apps will call it.")
 @_duration

@@ -15,6 +15,7 @@ def show() -> None:
         real = [device for device in found if device.number is not None]
         for device in real:
             form = f"{device.channels} ch, {device.rate} Hz{', default' if device.default else ''}"
+            form += "; for --array" if heading == "Microphones" and device.may_be_array else ""
             click.echo(f"{device.number:4}  {printable(str(device))}  [{form}]")
         if not real:
             click.echo("      none")

@@ -45,7 +45,7 @@ def monitor(
     config: Config,
 ) -> None:
     try:
-        request = Request(rate, channels, input_channel)
+        request = Request(rate, channels, input_channel, config.array)
     except ValueError as error:
         raise click.UsageError(str(error)) from None
     if record:
@@ -59,14 +59,28 @@ def monitor(
 
 
 def virtual_mic(
-    source: str | None, input_channel: int | None, name: str, duration: float | None, config: Config
+    source: str | None,
+    channels: int | None,
+    input_channel: int | None,
+    name: str,
+    duration: float | None,
+    config: Config,
 ) -> None:
+    if channels is not None and not config.array:
+        raise click.UsageError("--channels tells how many microphones --array uses. Add --array.")
     try:
         check_name(name)
+        request = Request(None, channels, input_channel, config.array)
     except ValueError as error:
         raise click.UsageError(str(error)) from None
     with without_library_noise():
-        route = VirtualMicRoute(source, name, input_channel, say)
+        route = VirtualMicRoute(source, name, request, say)
+        could_use_array = config.method == "adaptive" and config.predictor.enabled
+        if route.device.may_be_array and could_use_array and not (config.array or input_channel):
+            say(
+                f"{route.microphone} has {route.device.channels} channels. If they are "
+                "microphones in one room, --array takes more of the room out."
+            )
         greeting = (
             f"cleaning {route.microphone}. In your call, choose the microphone {route.speaker}."
         )
@@ -122,7 +136,7 @@ def _recording(path: Path | None, capture: Capture) -> Iterator[Callable[[], Non
     if path is None:
         yield lambda: None
         return
-    rate, channels = capture.processor.samplerate, capture.processor.channels
+    rate, channels = capture.processor.samplerate, capture.processor.out_channels
     with open_recording(path, rate, channels, say) as write:
         tap = capture.tap = Tap(_RECORDING_BUFFER_SECONDS * rate, channels)
         yield lambda: write(tap.read())

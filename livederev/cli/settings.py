@@ -27,6 +27,7 @@ _FLAGGED_KEYS = (
     "denoise",
     "deep",
     "keep_loudness",
+    "array",
     "method",
 )
 _OPTIONS = (
@@ -59,6 +60,11 @@ _OPTIONS = (
         "--keep-loudness/--no-keep-loudness",
         default=None,
         help="Give speech back the loudness that it had.",
+    ),
+    click.option(
+        "--array/--no-array",
+        default=None,
+        help="The channels are microphones in one room: use them together.",
     ),
     click.option("--method", type=click.Choice(["adaptive", "paper"]), help="Default: adaptive."),
     click.option("--config", "config_file", metavar="FILE", help="Read settings from YAML."),

@@ -61,6 +61,7 @@ class Config(Section):
     denoise: bool = False
     deep: bool = False
     deep_attenuation_db: Annotated[float, between(0, 100)] = 60.0
+    array: bool = False
     method: Literal["adaptive", "paper"] = "adaptive"
     factorization: Factorization = field(default_factory=Factorization)
     predictor: Predictor = field(default_factory=Predictor)
@@ -68,8 +69,18 @@ class Config(Section):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.array and not self.predictor.enabled:
+            raise ValueError(
+                "array does not work with predictor.enabled false, as it is the predictor that "
+                "uses the other microphones. Turn array off, or the predictor on."
+            )
         if self.method != "paper":
             return
+        if self.array:
+            raise ValueError(
+                "array does not work with method paper, which takes one microphone. "
+                "Turn array off, or use method adaptive."
+            )
         if self.denoise:
             raise ValueError(
                 "denoise does not work with method paper, which has no model of noise. "

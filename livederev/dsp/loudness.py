@@ -80,16 +80,16 @@ def restore(state: State, dry: Doubles, wet: Doubles, count: int) -> None:
 
     wet[t] *= guard(gain[t]),  where gain glides toward sqrt(level[DRY] / level[WET])
     """
-    values, peak = state.values, state.peak
+    values, peak, channels = state.values, state.peak, state.memories.shape[1]
     for t in range(count):
         peak[DRY] *= state.peak_decay
         peak[WET] *= state.peak_decay
-        for channel in range(len(dry)):
+        for channel in range(channels):
             _measure(state, DRY, channel, dry[channel, t])
             _measure(state, WET, channel, wet[channel, t])
         values[GAIN] *= values[STRIDE]
         gain = guard(values[GAIN], peak[DRY], peak[WET])
-        for channel in range(len(wet)):
+        for channel in range(channels):
             wet[channel, t] *= gain
         values[FILLED] += 1
         if values[FILLED] == state.step:

@@ -141,7 +141,10 @@ def _same_file(source: Path | None, target: Path | None) -> bool:
 
 
 def _stream(source: Source, config: Config, notify: Notify) -> Iterator[Block]:
-    processor = Dereverberator(source.description.rate, source.description.channels, config)
+    try:
+        processor = Dereverberator(source.description.rate, source.description.channels, config)
+    except ValueError as error:  # too many channels for an array
+        raise LivederevError(str(error)) from None
     yield from without_delay(processor, source.blocks)
     if processor.replaced_samples:
         notify(describe_replaced(processor.replaced_samples))

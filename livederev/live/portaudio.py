@@ -45,7 +45,7 @@ class Wiring:
 
     input: Port
     output: Port
-    picked: slice  # the input channels that are processed
+    picked: tuple[int, ...]  # the input channels that are processed
     environment: dict[str, str] = field(default_factory=dict)  # read by libpulse while opening
     # The microphone's sound comes in odd amounts, so that a piece can be as late as it is long.
     uneven: bool = False

@@ -67,7 +67,8 @@ class LiveStream:
         input_channel: int | None = None,
         config: Config | None = None,
     ) -> None:
-        settings, request = config_or_default(config), Request(samplerate, channels, input_channel)
+        settings = config_or_default(config)
+        request = Request(samplerate, channels, input_channel, settings.array)
         route = between(input_device, output_device, request, _log.warning)
         self._supervisor = Supervisor(route, settings, _log.warning)
         self._entered = False

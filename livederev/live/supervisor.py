@@ -12,7 +12,7 @@ from livederev.live.flow.capture import Capture
 from livederev.live.flow.streams import Streams
 from livederev.live.routes.pactl import ServerFrozen
 from livederev.live.routes.route import Route
-from livederev.processor import WholeHopDereverberator
+from livederev.processor import LiveDereverberator
 
 TICK_SECONDS = 0.2
 RETRY_SECONDS = 0.3
@@ -28,7 +28,7 @@ class Supervisor:
         self, route: Route, config: Config, notify: Notify, companions: Set[int] = frozenset()
     ) -> None:
         rate, picked = route.wiring.input.rate, route.wiring.picked
-        processor = WholeHopDereverberator(rate, picked.stop - picked.start, config)
+        processor = LiveDereverberator(rate, len(picked), config)
         self.route, self.capture = route, Capture(processor, route.wiring)
         self.streams: Streams | None = None  # the latest, open or not
         self.trouble: str | None = None  # why there is no sound just now

@@ -155,3 +155,9 @@ def test_flags_beat_set_which_beats_the_file(tmp_path):
 )
 def test_bad_settings_are_wrong_usage(arguments, words):
     assert words in livederev("process", *arguments, status=2).stderr
+
+
+@pytest.mark.parametrize("command", ["live", "virtual-mic"])
+def test_array_and_one_input_channel_are_wrong_usage(command):
+    refusal = livederev(command, "--array", "--input-channel", 2, status=2).stderr
+    assert "array does not work with --input-channel" in refusal

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from livederev import Config, Dereverberator, dereverberate
-from livederev.processor import WholeHopDereverberator
-from support.signals import RATE, noise, reverberant
+from livederev.processor import LiveDereverberator
+from support.signals import RATE, microphones, noise, reverberant, speech
 
 DTYPES = [np.float32, np.float64, np.int16, np.int32]
 CONFIGS = [Config(), Config(latency_ms=16, denoise=True), Config(depth=0.5), Config(method="paper")]
@@ -173,7 +173,7 @@ def test_a_copy_made_mid_stream_carries_on_by_itself(config, clone):
 
 @each_config
 def test_whole_hops_give_the_same_sound_almost_a_hop_sooner(config):
-    usual, prompt = Dereverberator(RATE, 1, config), WholeHopDereverberator(RATE, 1, config)
+    usual, prompt = Dereverberator(RATE, 1, config), LiveDereverberator(RATE, 1, config)
     sooner = usual.latency_samples - prompt.latency_samples
     assert sooner == prompt.hop - 1
     audio = reverberant()[: 120 * prompt.hop]
@@ -201,9 +201,10 @@ assert "sounddevice" not in sys.modules
     subprocess.run([sys.executable, "-c", script], input=pickled, check=True)
 
 
-@each_config
+@pytest.mark.parametrize("config", [*CONFIGS, Config(array=True, keep_loudness=True)])
 def test_a_steady_stream_neither_grows_nor_feeds_the_garbage_collector(config):
-    fx, blocks = Dereverberator(RATE, config=config), np.split(reverberant(10), 1000)
+    audio = microphones(speech()[: 10 * RATE]) if config.array else reverberant(10)
+    fx, blocks = Dereverberator(RATE, audio.ndim, config), np.split(audio, 1000)
     collections = []
     gc.callbacks.append(count := lambda phase, info: collections.append(phase))
     tracemalloc.start()

@@ -5,9 +5,19 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from livederev.dsp import fft, mix, stft
-from livederev.dsp.adaptive import background, bands, depth, frame, gain, predictor, presence
+from livederev.dsp.adaptive import (
+    background,
+    bands,
+    depth,
+    frame,
+    gain,
+    grouping,
+    predictor,
+    presence,
+)
 from livederev.dsp.adaptive import factorization as nmf
 from livederev.dsp.adaptive.smoothing import moving_mean
+from support.signals import RATE, microphones, speech
 
 
 @pytest.fixture
@@ -25,7 +35,7 @@ def complex_noise(rng, *shape):
 
 def loaded(spectrum):
     result = frame.create(len(spectrum))
-    frame.load(spectrum, result)
+    frame.load(spectrum, 1.0, result)
     return result
 
 
@@ -271,42 +281,104 @@ def test_limits_on_boost_and_attenuation(rng):
     z = z * np.sqrt(np.minimum(1, frame.MAX_BOOST * allowed / found))
     assert_allclose(rest.power, abs(z) ** 2, rtol=1e-4)
     out = np.empty(60, complex)
-    frame.store(heard, rest, gains, 0.1, out)
+    frame.store(heard, rest, gains, 0.1, 1.0, out)
     assert_allclose(out, gains * z + np.maximum(0.1 - (gains * z / y).real, 0) * y, atol=1e-5)
 
 
-def test_predictor(rng):
-    bins, frames, lags = 256, 130, predictor.LAGS
-    Y = complex_noise(rng, frames, bins)
-    for n in range(3, frames):
-        Y[n] += (0.8 if n < 90 else -0.8) * Y[n - 3]  # an echo to be found, which then changes
-    past = np.pad(Y, ((lags[-1], 0), (0, 0)))
+@pytest.mark.parametrize("inputs", [1, 2, 3])
+def test_predictor(rng, inputs):
+    bins, frames, members = 256, 130, np.arange(inputs)
+    lags, variances = predictor.LAGS, predictor.PRIOR
+    if inputs > 1:
+        lags, variances = predictor.ARRAY_LAGS, predictor.ARRAY_PRIOR
+    sources = np.arange(len(lags)) % inputs
+    Y = complex_noise(rng, frames, inputs, bins)
+    echo, source = lags[2], sources[2]
+    for n in range(echo, frames):
+        Y[n] += (0.8 if n < 90 else -0.8) * Y[n - echo, source]  # to be found; then it changes
+    past = np.pad(Y, ((lags.max(), 0), (0, 0), (0, 0)))
     used = np.arange(len(lags)) < np.repeat(predictor.TILE_TAPS, 64)[:, None]
-    prior = np.diag(predictor.PRIOR).astype(complex)
-    w, P = np.zeros((bins, len(lags)), complex), np.tile(prior, (bins, 1, 1))
-    state = predictor.create(bins)
+    prior = np.diag(variances).astype(complex)
+    w, P = np.zeros((inputs, bins, len(lags)), complex), np.tile(prior, (bins, 1, 1))
+    state, heard = predictor.create(bins, inputs), frame.create(inputs, bins)
+    predictor.restart(state, members)
     for n in range(frames):
-        heard, rest, gains = loaded(Y[n]), loaded(Y[n]), rng.uniform(0.2, 1, bins).astype("f4")
+        for m in range(inputs):
+            frame.load(Y[n, m], 1.0, frame.pick.py_func(heard, m))
+        rest, gains = loaded(Y[n, -1]), rng.uniform(0.2, 1, bins).astype("f4")
         gate, alarm, closed = rng.random(), 0.3 * (n > 90), n % 7 == 0
-        predictor.predict(state, heard)
-        predictor.subtract(state, rest, gate)
-        predictor.update_taps(state, gains, alarm, closed)
+        predictor.predict(state, heard, members)
+        predictor.subtract(state, inputs - 1, rest, gate)
+        predictor.update_taps(state, members, gains, alarm, closed)
 
-        x = past[n + lags[-1] - lags].T * used
-        prediction = (w.conj() * x).sum(axis=1)
+        x = past[n + lags.max() - lags, sources].T * used
+        prediction = (w.conj() * x).sum(axis=2)
         left = Y[n] - predictor.TRUST * gate * prediction
-        assert_allclose(rest.real + 1j * rest.imag, left, atol=1e-3)
+        assert_allclose(rest.real + 1j * rest.imag, left[-1], atol=1e-3)
         error = Y[n] - prediction
 
         u = np.einsum("kij,kj->ki", P, x)
-        d = mean_around(gains * abs(error) ** 2, 1) + abs(x) ** 2 @ predictor.FLOOR_WEIGHTS
-        d += (x.conj() * u).sum(axis=1).real
+        d = mean_around(gains * np.mean(abs(error) ** 2, axis=0), 1)
+        d += abs(x) ** 2 @ (predictor.FLOOR_SHARE * variances) + (x.conj() * u).sum(axis=1).real
         period = np.repeat(predictor.TILE_PERIOD, 64)
         learns = (n + 1) % period == np.repeat(predictor.TILE_TURN, 64)
         u *= learns[:, None]
-        w += u * (error.conj() / d)[:, None]
+        w += u * (error.conj() / d)[:, :, None]
         P -= u[:, :, None] * u.conj()[:, None, :] / d[:, None, None]
         drift = predictor.DRIFT + predictor.ALARM_DRIFT * alarm + predictor.CLOSED_DRIFT * closed
         P += (drift * period * learns)[:, None, None] * (prior - P)
         if n == 89:  # the echo was found, so the comparison is not one of zeros
             assert np.mean(abs(error) ** 2) < 0.7 * np.mean(abs(Y[n]) ** 2)
+
+
+def test_rewiring_conditions_the_taps_on_the_lost_ones_being_zero(rng):
+    state, heard, both = predictor.create(64, 2), frame.create(2, 64), np.arange(2)
+    predictor.restart(state, both)
+    Y = complex_noise(rng, 60, 2, 64)
+    Y[:, 1] += 2j * Y[:, 0]  # so that the two microphones' taps stand in for each other
+    for n in range(3, len(Y)):
+        Y[n] += 0.2 * Y[n - 3, 0]
+        for m in both:
+            frame.load(Y[n, m], 1.0, frame.pick.py_func(heard, m))
+        predictor.predict(state, heard, both)
+        predictor.update_taps(state, both, np.ones(64, "f4"), 0.0, False)
+
+    def unpacked(rows):
+        return (rows[:, :64] + 1j * rows[:, 64:]).T
+
+    w, P = unpacked(state.taps[1, 0]), np.zeros((64, 22, 22), complex)
+    P[:, *np.tril_indices(22)] = unpacked(state.covariance[0])
+    P += np.tril(P, -1).conj().transpose(0, 2, 1)
+    kept, lost = slice(1, None, 2), slice(0, None, 2)
+    shift = P[:, kept, lost] @ np.linalg.solve(P[:, lost, lost], w[:, lost, None])
+    predictor.rewire(state, both[1:])
+    after = unpacked(state.taps[1, 0])
+    assert np.linalg.norm(after[:, kept] - w[:, kept] + shift[..., 0]) < 0.05 * np.linalg.norm(
+        shift
+    )
+    assert not after[:, lost].any()
+    assert sorted(zip(*state.wiring, strict=True)) == [(1, lag) for lag in predictor.LAGS]
+
+
+def test_likeness_is_the_correlation_of_surprises_over_speech():
+    spectra = stft_of(microphones(speech()[: 2 * RATE]))
+    state = grouping.create(RATE, 512, 2)
+    bins = slice(grouping.FIRST_BIN, grouping.FIRST_BIN + grouping.BINS)
+    trend, products, batch = 0.0, np.zeros((2, 2)), np.zeros((2 * stft.BATCH, 257), complex)
+    for both in spectra:
+        batch[:: stft.BATCH], heard = both, state.counts[grouping.SPEECH_HOPS]
+        grouping.observe(state, batch, 1)
+        power = abs(both[:, bins]) ** 2
+        trend += grouping.TREND * (power - trend)
+        surprise = (power - trend) / (power + trend)
+        surprise -= surprise.mean(axis=1, keepdims=True)
+        if state.counts[grouping.SPEECH_HOPS] > heard:
+            products = grouping.MEMORY * products + surprise @ surprise.T
+    expected = products[0, 1] / np.sqrt(products[0, 0] * products[1, 1])
+    assert grouping.likeness(state, 0, 1) == pytest.approx(expected, abs=1e-3)
+    assert state.groups[0] == state.groups[1]
+
+
+def stft_of(audio):
+    frames = np.lib.stride_tricks.sliding_window_view(audio, 512, axis=0)[::128]
+    return np.fft.rfft(frames * np.hanning(512))

@@ -104,7 +104,7 @@ main()
 def test_elsewhere_virtual_mic_explains_the_way(monkeypatch, platform, cable):
     monkeypatch.setattr(sys, "platform", platform)
     with pytest.raises(LivederevError, match=f"{cable}.*live --output-device"):
-        virtual_mic.VirtualMicRoute(None, "livederev", None, print)
+        virtual_mic.VirtualMicRoute(None, "livederev", virtual_mic.Request(), print)
 
 
 def test_the_tap_keeps_order_around_its_ring_and_counts_what_does_not_fit():

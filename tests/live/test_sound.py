@@ -105,13 +105,58 @@ def test_deep_takes_the_noise_away_as_well(server, command):
     assert int(re.search(r"ran .* delay about (\d+) ms", run.log)[1]) > 72
 
 
+def test_two_microphones_make_a_call_drier_than_their_mixture_does(server):
+    stereo, dry = "front-left,front-right", speech("rms")
+    server.add_sink("desk", stereo)
+    server.add_microphone("pair", "desk", stereo)
+    wet, pair = signals.microphones(dry, rate=RATE), ("virtual-mic", "--source", "pair")
+    with (
+        Running(server, *pair, "--array") as together,
+        Running(server, *pair, "--name", "mixed") as mixed,
+        Tap(server, "livederev") as first,
+        Tap(server, "mixed") as second,
+    ):
+        start = time.monotonic()
+        with Player(server, "desk", np.pad(wet, ((RATE // 2, RATE // 2), (0, 0))), stereo):
+            heard = [tap.between(start, start + len(wet) / RATE + 1.5) for tap in (first, second)]
+    expected = at_16k(dereverberate(wet.mean(axis=1), RATE))
+    with_array, without = (estoi(dry, follow(expected, at_16k(sound))) for sound in heard)
+    print(f"ESTOI {with_array:.3f} with --array, {without:.3f} without")
+    assert with_array > without + 0.015
+    assert (together.log.count("--array"), mixed.log.count("--array")) == (0, 1)
+    listing = livederev("devices", env=server.env).stdout.decode().splitlines()
+    assert ["pair" in line for line in listing if "--array" in line] == [True]
+
+
+@pytest.mark.parametrize(
+    "positions", ["front-left,front-right,front-center", "aux0,aux1,aux2,aux3"]
+)
+def test_an_array_is_opened_with_its_own_channels_and_sent_out_as_one(server, positions, tmp_path):
+    pitches = [500, 1100, 1700, 2300][: positions.count(",") + 1]
+    server.add_sink("studio", positions)
+    server.add_microphone("interface", "studio", positions)
+    tones = np.transpose([tone(hz, 15, RATE) for hz in pitches])
+    used = ("--channels", 3, "--array", "--strength", 0, "--record", tmp_path / "take.wav")
+    with (
+        Player(server, "studio", tones, positions),
+        Running(server, "live", "--input-device", "interf", *used) as run,
+        Tap(server, "speaker.monitor") as out,
+    ):
+        time.sleep(0.3)
+        sound = out.next(1)
+        run.stop()
+    levels = [amplitude_near(hz, sound) for hz in pitches]
+    assert levels == pytest.approx([0.1 / 3] * 3 + [0] * (len(pitches) - 3), abs=0.005)
+    assert soundfile.info(tmp_path / "take.wav").channels == 1
+
+
 def test_a_minute_of_tone_arrives_without_a_gap(server):
     with (
         Player(server, "room", tone(HZ, 90, RATE)),
         Running(server, "virtual-mic", "--strength", 0),
         Tap(server, "mic") as mic,
         Tap(server, "livederev") as out,
-        Stalls() as stalls,
+        Stalls(0.0035 if server.kind == "pipewire" else 0.007) as stalls,  # most of its cycle
     ):
         start = time.monotonic() + 1.5
         given, x = mic.between(start - 0.3, start + 60), out.between(start, start + 60)
@@ -121,6 +166,7 @@ def test_a_minute_of_tone_arrives_without_a_gap(server):
     passed_on = [t - 0.3 for t in breaks(given)]
     ours = [t for t in breaks(x) if not any(0 < t - before < 0.2 for before in passed_on)]
     print(f"breaks: {len(passed_on)} given, {len(ours)} ours; {len(stalls.times)} stalls")
+    assert len(np.unique(np.round(stalls.times))) < 30, "the machine hardly ran"
     assert len(passed_on) < 10
     assert [t for t in ours if not stalls.excuse(start + t)] == []
 

@@ -90,7 +90,7 @@ def test_a_device_that_refuses_the_rate_or_channels_is_opened_with_its_own(plug_
         portaudio.Port(0, 96000, 2),
         portaudio.Port(1, 44100, 2),
     )
-    assert wiring.picked == slice(0, 1)
+    assert wiring.picked == (0,)
     assert notes == ["the microphone refuses 16000 Hz, so it runs at 96000 Hz."]
     with pytest.raises(LivederevError, match="no input 3"):
         between(None, None, Request(input_channel=3), notes.append)

@@ -33,6 +33,12 @@ def in_room(dry, rt60=0.6, seed=0):
     return put_in_room(dry, simulate_room(RATE, rt60, seed=seed))
 
 
+def microphones(dry, count=2, rt60=0.6, seed=0, rate=RATE):
+    """(frames, count): each in another place of one room, and with its own hiss 40 dB down."""
+    heard = np.transpose([in_room(dry, rt60, seed + place) for place in range(count)])
+    return resample_poly(heard + noise(len(dry), count, seed=seed) / 200, rate, RATE)
+
+
 def reverberant(seconds=None, rate=RATE):
     wet = in_room(speech())[: None if seconds is None else round(seconds * RATE)]
     return resample_poly(wet, rate, RATE)

@@ -7,11 +7,15 @@ import sys
 _WATCH = """
 import os, sys, time
 os.sched_setaffinity(0, {int(sys.argv[1])})
+try:  # so that waiting for other programs is not taken for a stall
+    os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(50))
+except PermissionError:
+    pass
 before = time.monotonic()
 while True:
-    time.sleep(0.002)
+    time.sleep(0.001)
     now = time.monotonic()
-    if now - before > 0.009:
+    if now - before > 0.001 + float(sys.argv[2]):
         print(now, flush=True)
     before = now
 """
@@ -20,9 +24,14 @@ while True:
 class Stalls:
     """An idle process on each core. Afterwards, `times` holds the moments that one woke late."""
 
+    def __init__(self, seconds=0.007):
+        self._seconds = str(seconds)
+
     def __enter__(self):
         self._watchers = [
-            subprocess.Popen([sys.executable, "-c", _WATCH, str(core)], stdout=subprocess.PIPE)
+            subprocess.Popen(
+                [sys.executable, "-c", _WATCH, str(core), self._seconds], stdout=subprocess.PIPE
+            )
             for core in sorted(os.sched_getaffinity(0))[:8]
         ]
         return self

@@ -16,9 +16,9 @@ from livederev.dsp.adaptive import (
     predictor,
     presence,
 )
-from livederev.dsp.jit import Doubles, Spectra, kernel, without_dispatch
+from livederev.dsp.jit import Doubles, Integers, Singles, Spectra, kernel, without_dispatch
 from livederev.dsp.mix import amplitude
-from livederev.dsp.stft import SILENT_POWER, Framing
+from livederev.dsp.stft import BATCH, SILENT_POWER, Framing
 from livederev.dsp.workspace import Workspace, give_out, take_in
 
 HOP_MS, OVERLAP = 8, 4
@@ -42,9 +42,22 @@ class Controls:
     depth: float
 
 
+class Members(NamedTuple):
+    """The channels that go through one chain. Without `array` that is a single one, for good."""
+
+    channels: Integers  # (all channels,) of which the first SIZE count
+    scales: Doubles  # (all channels,) amplitudes that bring them to one level; 0 for the rest
+    counts: Integers  # by SIZE and CHANGE
+
+
+SIZE, CHANGE = 0, 1
+NONE, LEFT, JOINED = 0, 1, 2  # changes that the chain has not yet seen
+
+
 class State(NamedTuple):
-    heard: frame.Frame  # the input
+    heard: frame.Frame  # (microphones, bins) the input
     rest: frame.Frame  # what the predictor leaves of it
+    power: Singles  # (bins,) the mean over the members, of the one and then of the other
     bands: bands.Bands
     heard_background: background.Background
     rest_background: background.Background
@@ -60,20 +73,31 @@ class State(NamedTuple):
 
 
 class AdaptiveMethod:
-    def __init__(self, rate: int, framing: Framing, settings: Settings, controls: Controls) -> None:
+    def __init__(
+        self,
+        rate: int,
+        framing: Framing,
+        settings: Settings,
+        controls: Controls,
+        microphones: int = 1,
+    ) -> None:
         layout = bands.create(rate, framing.fft_size)
         count = len(layout.area)
         self.settings, self.controls = settings, controls
+        self.members = Members(
+            np.zeros(microphones, np.int64), np.ones(microphones), np.array([1, JOINED])
+        )
         self.state = State(
-            heard=frame.create(framing.bins),
-            rest=frame.create(framing.bins),
+            heard=frame.create(microphones, framing.bins),
+            rest=frame.create(microphones, framing.bins),
+            power=np.zeros(framing.bins, np.float32),
             bands=layout,
             # A stream that opens on hum must not take it for speech, nor one that opens on
             # speech take that for noise; unless it was asked to remove noise from the start.
             heard_background=background.create(count, assumed_floor=math.inf),
             rest_background=background.create(count, math.inf if settings.denoise else 0.0),
             held=background.create_held(count),
-            predictor=predictor.create(framing.bins if settings.predict else 0),
+            predictor=predictor.create(framing.bins if settings.predict else 0, microphones),
             presence=presence.create(),
             factorization=factorization.create(count, SILENT_POWER),
             gain=gain.create(framing.bins, SILENT_POWER),
@@ -85,14 +109,18 @@ class AdaptiveMethod:
         self._floor = amplitude(-settings.max_attenuation_db)
 
     def process(self, space: Workspace, dry: Doubles, wet: Doubles, full_scale: float) -> None:
-        _process_block(
-            self.state, self.settings, self._floor, self.controls.depth, space, dry, wet, full_scale
-        )
+        chain = (self.state, self.members, self.settings, self._floor, self.controls.depth)
+        _process_block(*chain, space, dry, wet, full_scale)
+
+    def process_spectra(self, spectra: Spectra, count: int) -> None:
+        chain = (self.state, self.members, self.settings, self._floor, self.controls.depth)
+        _process_frames(*chain, spectra, count)
 
 
 @kernel
 def process_block(
     state: State,
+    members: Members,
     settings: Settings,
     floor: float,
     wanted_depth: float,
@@ -102,36 +130,59 @@ def process_block(
     full_scale: float,
 ) -> None:
     count = take_in(space, dry, full_scale)
-    process_frames(state, settings, floor, wanted_depth, space.spectra[:count])
+    process_frames(state, members, settings, floor, wanted_depth, space.spectra, count)
     give_out(space, count, dry, wet)
 
 
 @kernel
 def process_frames(
-    state: State, settings: Settings, floor: float, wanted_depth: float, spectra: Spectra
+    state: State,
+    members: Members,
+    settings: Settings,
+    floor: float,
+    wanted_depth: float,
+    spectra: Spectra,
+    count: int,
 ) -> None:
-    """Replace each row of `spectra`, (count, bins), by its drier self."""
-    heard, rest, power = state.heard, state.rest, state.band_power
-    factors, noise = state.factorization, state.noise
-    for i in range(len(spectra)):
+    """Replace the first `count` frames of each member by their drier selves.
+
+    They get one gain, from the mean of their powers, so that their image holds.
+    spectra : (channels * BATCH, bins).
+    """
+    power, factors, noise = state.band_power, state.factorization, state.noise
+    microphones = members.channels[: members.counts[SIZE]]
+    if members.counts[CHANGE] == JOINED:
+        predictor.restart(state.predictor, microphones)
+    elif members.counts[CHANGE] == LEFT:
+        predictor.rewire(state.predictor, microphones)
+    members.counts[CHANGE] = NONE
+    for i in range(count):
+        for m in microphones:
+            frame.load(spectra[m * BATCH + i], members.scales[m], frame.pick(state.heard, m))
+        frame.mean_power(state.heard, microphones, state.power)
+
         # Pauses, hum and hiss would erase what is known of the room, so only speech teaches.
-        frame.load(spectra[i], heard)
-        bands.pool(state.bands, heard.power, power)
-        presence.weigh(state.presence, state.heard_background, power)
+        bands.pool(state.bands, state.power, power)
+        if settings.predict:
+            presence.weigh(state.presence, state.heard_background, power)
         background.track(state.heard_background, power)
         held = background.held_lately(state.held, power)
         learning = not held and background.hears_speech(state.heard_background, power)
 
-        frame.copy(heard, rest)
+        for m in microphones:
+            frame.copy(frame.pick(state.heard, m), frame.pick(state.rest, m))
         gate = 1.0  # without the predictor, only H can tell whether there is a room
         if settings.predict:
-            predictor.predict(state.predictor, heard)
+            predictor.predict(state.predictor, state.heard, microphones)
             if learning:
                 presence.judge(state.presence, state.bands, power, state.predictor.error_power)
             gate = presence.gate(state.presence)
-            predictor.subtract(state.predictor, rest, gate)
-            frame.limit_boost(heard, rest, state.predictor.work)
-            bands.pool(state.bands, rest.power, power)
+            for m in microphones:
+                rest = frame.pick(state.rest, m)
+                predictor.subtract(state.predictor, m, rest, gate)
+                frame.limit_boost(frame.pick(state.heard, m), rest, state.predictor.work)
+            frame.mean_power(state.rest, microphones, state.power)
+            bands.pool(state.bands, state.power, power)
 
         background.track(state.rest_background, power)
         for b in range(len(noise)):
@@ -149,21 +200,23 @@ def process_frames(
         bands.spread(state.bands, state.tail_height, state.gain.height)
         bands.spread(state.bands, factors.ratio, state.gain.ratio)
         bands.spread(state.bands, noise, state.gain.noise)
-        gain.estimate(state.gain, rest.power, settings.denoise)
+        gain.estimate(state.gain, state.power, settings.denoise)
         gain.shape(state.gain)
 
         applied = state.gain.gain
         if wanted_depth < 1:
             if not settings.denoise:  # which asks for the background not to be spared
                 bands.spread(state.bands, state.heard_background.floor, state.depth.floor)
-            depth.soften(state.depth, applied, rest.power, wanted_depth)
+            depth.soften(state.depth, applied, state.power, wanted_depth)
             applied = state.depth.gain
-        frame.store(heard, rest, applied, floor, spectra[i])
+        for m in microphones:
+            heard, rest = frame.pick(state.heard, m), frame.pick(state.rest, m)
+            frame.store(heard, rest, applied, floor, members.scales[m], spectra[m * BATCH + i])
 
         # From the full gain, so that the depth changes nothing of what is learned.
         if learning and settings.predict:
             alarm = presence.alarm(state.presence)
-            predictor.update_taps(state.predictor, state.gain.gain, alarm, gate == 0)
+            predictor.update_taps(state.predictor, microphones, state.gain.gain, alarm, gate == 0)
 
 
-_process_block = without_dispatch(process_block)
+_process_block, _process_frames = without_dispatch(process_block), without_dispatch(process_frames)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp.adaptive.smoothing import moving_mean
-from livederev.dsp.jit import Singles, Spectra, kernel
+from livederev.dsp.jit import Integers, Singles, Spectra, kernel
 from livederev.dsp.stft import SILENT_POWER
 
 _SILENT_POWER = np.float32(SILENT_POWER)
@@ -19,20 +19,38 @@ BOOST_RADIUS = 2
 class Frame(NamedTuple):
     """Real and imaginary parts lie apart, in float32, so that loops over bins vectorise."""
 
-    real: Singles  # (bins,)
+    real: Singles  # (bins,); or (microphones, bins), for `pick` to choose from
     imag: Singles
     power: Singles  # never below SILENT_POWER, so it can be divided by
 
 
-def create(bins: int) -> Frame:
-    return Frame(np.zeros(bins, np.float32), np.zeros(bins, np.float32), np.ones(bins, np.float32))
+def create(*shape: int) -> Frame:
+    return Frame(
+        np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.ones(shape, np.float32)
+    )
 
 
 @kernel
-def load(spectrum: Spectra, frame: Frame) -> None:
-    """Fill `frame` from a complex `spectrum`, (bins,)."""
+def pick(frames: Frame, microphone: int) -> Frame:
+    return Frame(frames.real[microphone], frames.imag[microphone], frames.power[microphone])
+
+
+@kernel
+def mean_power(frames: Frame, microphones: Integers, power: Singles) -> None:
+    """Over these of `frames`."""
+    power[:] = 0.0
+    share = np.float32(1 / len(microphones))
+    for m in microphones:
+        one = frames.power[m]
+        for k in range(len(power)):
+            power[k] += share * one[k]
+
+
+@kernel
+def load(spectrum: Spectra, scale: float, frame: Frame) -> None:
+    """Fill `frame` from `scale` times a complex `spectrum`, (bins,)."""
     for k in range(len(spectrum)):
-        real, imag = spectrum[k].real, spectrum[k].imag
+        real, imag = scale * spectrum[k].real, scale * spectrum[k].imag
         frame.real[k] = real if abs(real) > _FAINTEST else 0.0
         frame.imag[k] = imag if abs(imag) > _FAINTEST else 0.0
     measure_power(frame)
@@ -73,15 +91,18 @@ def limit_boost(heard: Frame, frame: Frame, work: Singles) -> None:
 
 
 @kernel
-def store(heard: Frame, frame: Frame, gain: Singles, floor: float, spectrum: Spectra) -> None:
-    """spectrum = z + max(floor - Re(z conj(y)) / |y|^2, 0) y,  z = gain * frame,  y = heard
+def store(
+    heard: Frame, frame: Frame, gain: Singles, floor: float, scale: float, spectrum: Spectra
+) -> None:
+    """scale * spectrum = z + max(floor - Re(z conj(y)) / |y|^2, 0) y,  z = gain * frame,  y = heard
 
     So at least `floor` of the input remains in every bin, in the input's own phase. A floor on
     the magnitude alone would let neighbouring frames cancel when they are added up.
     """
-    least = np.float32(floor)
+    least, back = np.float32(floor), np.float32(1 / scale)
     for k in range(len(spectrum)):
         real, imag = gain[k] * frame.real[k], gain[k] * frame.imag[k]
         kept = (real * heard.real[k] + imag * heard.imag[k]) / heard.power[k]
         missing = max(least - kept, np.float32(0))
-        spectrum[k] = complex(real + missing * heard.real[k], imag + missing * heard.imag[k])
+        real, imag = real + missing * heard.real[k], imag + missing * heard.imag[k]
+        spectrum[k] = complex(back * real, back * imag)

@@ -13,6 +13,7 @@ import numpy as np
 from livederev.dsp.jit import Integers, Singles, kernel
 
 LANES = 64
+_ALMOST_EXACT, _TINY = np.float32(1.01), np.float32(1e-9)  # keep P positive in float32
 
 
 @kernel
@@ -53,22 +54,16 @@ def multiply(covariance: Singles, history: Singles, slots: Integers, spread: Sin
 
 
 @kernel
-def correct_taps(
-    taps: Singles,
-    history: Singles,
-    slots: Integers,
-    spread: Singles,
-    error: Singles,
-    variance: Singles,
-    floor_weights: Singles,
+def normalise(
+    history: Singles, slots: Integers, spread: Singles, variance: Singles, floor_weights: Singles
 ) -> None:
-    """w += P x conj(error) / d, and leave P x / sqrt(d) in `spread`, where
+    """Leave u = P x / sqrt(d) in `spread`, and 1 / sqrt(d) in `variance`, where
 
         d = variance + sum(floor_weights[i] |x[i]|^2) + x^H P x
 
-    variance : (LANES,), the power of the dry speech. Overwritten.
+    variance : (LANES,), the power of the dry speech.
     """
-    for i in range(len(taps)):
+    for i in range(len(spread)):
         x, u, weight = history[slots[i]], spread[i], floor_weights[i]
         for re in range(LANES):
             im = re + LANES
@@ -76,20 +71,55 @@ def correct_taps(
     scale = variance
     for re in range(LANES):
         scale[re] = np.float32(1) / np.sqrt(variance[re])
+    for i in range(len(spread)):
+        u = spread[i]
+        for re in range(LANES):
+            u[re], u[re + LANES] = u[re] * scale[re], u[re + LANES] * scale[re]
+
+
+@kernel
+def correct_taps(taps: Singles, spread: Singles, error: Singles, scale: Singles) -> None:
+    """w += P x conj(error) / d, from what `normalise` left."""
     for i in range(len(taps)):
         w, u = taps[i], spread[i]
         for re in range(LANES):
             im = re + LANES
-            u_re, u_im = u[re] * scale[re], u[im] * scale[re]
+            u_re, u_im = u[re], u[im]
             e_re, e_im = error[re] * scale[re], error[im] * scale[re]
-            u[re], u[im] = u_re, u_im
             w[re] += u_re * e_re + u_im * e_im
             w[im] += u_im * e_re - u_re * e_im
 
 
 @kernel
+def column(covariance: Singles, index: int, spread: Singles, scale: Singles) -> None:
+    """As `multiply` and `normalise` would leave them, were tap `index` seen directly and exactly:
+
+    spread = P[:, index] / sqrt(P[index, index]),  scale = 1 / sqrt(P[index, index])
+    """
+    diagonal = covariance[index * (index + 3) // 2]
+    for re in range(LANES):
+        scale[re] = np.float32(1) / np.sqrt(_ALMOST_EXACT * diagonal[re] + _TINY)
+    for i in range(len(spread)):
+        p = covariance[max(i, index) * (max(i, index) + 1) // 2 + min(i, index)]
+        sign = np.float32(1 if i > index else -1)
+        for re in range(LANES):
+            spread[i, re], spread[i, re + LANES] = (
+                scale[re] * p[re],
+                sign * scale[re] * p[re + LANES],
+            )
+
+
+@kernel
+def forget(covariance: Singles, count: int, index: int, variance: float) -> None:
+    """Tap `index` becomes as unknown as `variance` says, and independent of the others."""
+    for i in range(count):
+        covariance[max(i, index) * (max(i, index) + 1) // 2 + min(i, index)] = 0.0
+    covariance[index * (index + 3) // 2, :LANES] = variance
+
+
+@kernel
 def correct_covariance(covariance: Singles, spread: Singles, prior: Singles, drift: float) -> None:
-    """P = (1 - drift) (P - u u^H) + drift diag(prior),  u being what correct_taps left.
+    """P = (1 - drift) (P - u u^H) + drift diag(prior),  u being what `normalise` left.
 
     Doubt grows back toward the prior and never past it. A forgetting factor would instead let
     P grow without bound in every direction that the sound does not excite.

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from livederev.live.flow.meters import Meters
 from livederev.live.flow.tap import Tap
 from livederev.live.portaudio import Wiring
-from livederev.processor import WholeHopDereverberator
+from livederev.processor import LiveDereverberator
 
 # Each block finds the caches cold, which costs several times what cleaning a hop does. So it is
 # two hops long, unless the user has asked for less delay.
@@ -20,7 +20,7 @@ LONGEST_BLOCK_SECONDS = 0.016
 class Capture:
     """Outlives each stream, and with it the processor and what it has learned."""
 
-    def __init__(self, processor: WholeHopDereverberator, wiring: Wiring) -> None:
+    def __init__(self, processor: LiveDereverberator, wiring: Wiring) -> None:
         self.processor = processor
         self.meters = Meters(processor.samplerate)
         self.send: Callable[[NDArray[np.float32]], None] = lambda _: None
@@ -32,8 +32,8 @@ class Capture:
         seconds = min(processor.config.latency_ms / 2000, LONGEST_BLOCK_SECONDS)
         frames = processor.hop * max(round(seconds * processor.samplerate / processor.hop), 1)
         self.piece_frames = frames // 2 if wiring.uneven and frames % 2 == 0 else frames
-        block = np.zeros((frames, wiring.input.channels), np.float32)
-        self._voice, self._bytes = block[:, wiring.picked], block.data.cast("B")
+        self._block = np.zeros((frames, wiring.input.channels), np.float32)
+        self._bytes, self._picked = self._block.data.cast("B"), np.array(wiring.picked)
         self._filled = self._stale_frames = 0
 
     def __call__(self, piece: Any, frames: int, at: Any, flags: Any) -> None:
@@ -47,7 +47,8 @@ class Capture:
             self._filled = end % len(self._bytes)
             if not (self._filled or self.error):
                 # Silence while muted, so that playback finds its pace meanwhile.
-                self.send(np.zeros_like(self._voice) if self.muted else self._clean(at))
+                shape = (len(self._block), self.processor.out_channels)
+                self.send(np.zeros(shape, np.float32) if self.muted else self._clean(at))
         except BaseException as error:  # PortAudio would print it and fall silent
             self.error = error
 
@@ -57,7 +58,8 @@ class Capture:
         self._stale_frames = self.processor.echo_samples
 
     def _clean(self, at: Any) -> NDArray[np.float32]:
-        cleaned = self.processor.process(self._voice)
+        voice = self._block.take(self._picked, axis=1)
+        cleaned = self.processor.process(voice)
         if self._stale_frames:
             cleaned[: self._stale_frames] = 0
             self._stale_frames = max(self._stale_frames - len(cleaned), 0)
@@ -65,5 +67,5 @@ class Capture:
             self.tap.write(cleaned)
         # Some sound systems give no times, but zeros.
         age = at.currentTime - at.inputBufferAdcTime if at.inputBufferAdcTime else 0.0
-        self.meters.measure(self._voice, cleaned, age, monotonic() - self.last_call)
+        self.meters.measure(voice, cleaned, age, monotonic() - self.last_call)
         return cleaned

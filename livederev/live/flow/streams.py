@@ -23,7 +23,7 @@ class Streams:
         self.microphone, speaker = portaudio.start(wiring, capture, capture.piece_frames)
         processor = capture.processor
         self.playback = Playback(
-            speaker, processor.samplerate, processor.channels, capture.meters.count_dropout
+            speaker, processor.samplerate, processor.out_channels, capture.meters.count_dropout
         )
         self.playback.thread.start()
         opened = native_threads() - before

@@ -8,6 +8,7 @@ from livederev.errors import LivederevError
 from livederev.live import portaudio
 from livederev.live.routes import pactl
 from livederev.live.routes.guard import OWNER
+from livederev.samples import MAX_ARRAY_CHANNELS
 
 Kind = Literal["microphone", "speaker"]
 
@@ -22,6 +23,10 @@ class Device:
     default: bool
     positions: tuple[str, ...] = ()  # a sound server's name for each channel
     system: str = ""  # PortAudio's host API
+
+    @property
+    def may_be_array(self) -> bool:
+        return 1 < self.channels <= MAX_ARRAY_CHANNELS
 
     def __str__(self) -> str:
         return self.name if self.description == self.name else f"{self.description} ({self.name})"

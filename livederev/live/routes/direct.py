@@ -90,7 +90,7 @@ def _find(device: Device, kind: Kind) -> int:
 def _negotiate(source: Device, sink: Device, request: Request, notify: Notify) -> Wiring:
     """Find for each device a rate and a channel count as near as can be to the request."""
     sounddevice = portaudio.load()
-    column, wanted = request.column(source), request.channels or 1
+    columns, wanted = request.columns(source), request.out_channels
 
     def accepted(check: Any, device: Device, first_rate: int, channels: int) -> Port:
         assert device.number is not None  # PortAudio numbers them all
@@ -105,7 +105,7 @@ def _negotiate(source: Device, sink: Device, request: Request, notify: Notify) -
         raise LivederevError(f"{device} is busy, or takes no usual sample rate. Choose another.")
 
     rate = request.rate or source.rate
-    taken = accepted(sounddevice.check_input_settings, source, rate, column + wanted)
+    taken = accepted(sounddevice.check_input_settings, source, rate, columns.stop)
     given = accepted(sounddevice.check_output_settings, sink, taken.rate, wanted)
     if request.rate not in (None, taken.rate):
         notify(f"the microphone refuses {request.rate} Hz, so it runs at {taken.rate} Hz.")
@@ -114,4 +114,6 @@ def _negotiate(source: Device, sink: Device, request: Request, notify: Notify) -
             f"the devices refuse {wanted} channels: "
             f"using {taken.channels} in and {given.channels} out."
         )
-    return Wiring(taken, given, picked=slice(column, min(column + wanted, taken.channels)))
+    return Wiring(
+        taken, given, picked=tuple(column for column in columns if column < taken.channels)
+    )

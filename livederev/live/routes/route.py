@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from livederev.errors import LivederevError
 from livederev.live.portaudio import Wiring
 from livederev.live.routes.devices import Device
-from livederev.samples import check_channels, check_rate
+from livederev.samples import MAX_ARRAY_CHANNELS, check_array, check_channels, check_rate
 
 USUAL_RATE = 48_000
 
@@ -18,6 +18,7 @@ class Request:
     rate: int | None = None
     channels: int | None = None
     input_channel: int | None = None  # counted from 1
+    array: bool = False
 
     def __post_init__(self) -> None:
         if self.rate is not None:
@@ -27,15 +28,35 @@ class Request:
                 check_channels(count)
         if self.input_channel and self.channels not in (None, 1):
             raise ValueError("an input channel gives one channel. Leave the channel count out.")
+        if self.array and self.input_channel:
+            raise ValueError(
+                "array does not work with --input-channel (input_channel), which picks one "
+                "microphone. Leave one of them out."
+            )
+        if self.array:
+            check_array(self.channels or 1)
 
-    def column(self, microphone: Device) -> int:
-        """The index of the first channel to process."""
+    @property
+    def out_channels(self) -> int:
+        return 1 if self.array else self.channels or 1
+
+    def columns(self, microphone: Device) -> range:
+        """The channels to process."""
+        if self.array:
+            count = min(self.channels or microphone.channels, microphone.channels)
+            if count > MAX_ARRAY_CHANNELS:
+                raise LivederevError(
+                    f"{microphone} has {count} channels, and array takes at most "
+                    f"{MAX_ARRAY_CHANNELS}. Give --channels, to use only the first few."
+                )
+            return range(count)
         if (self.input_channel or 1) > microphone.channels:
             raise LivederevError(
                 f"{microphone} has no input {self.input_channel}. "
                 f"Choose an input channel from 1 to {microphone.channels}."
             )
-        return (self.input_channel or 1) - 1
+        first = (self.input_channel or 1) - 1
+        return range(first, first + self.out_channels)
 
 
 class Route:

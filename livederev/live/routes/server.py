@@ -44,21 +44,21 @@ class ServerRoute(Route):
         properties += ["node.max-latency=256/48000"]
         properties += [f"application.name='{application}'", f"{_STREAM_MARK}={self._mark}"]
         pipewire = pactl.is_pipewire()
-        outputs = inputs = request.channels or 1
-        column = request.column(microphone)
-        if request.input_channel:
+        columns = tuple(request.columns(microphone))
+        inputs = len(columns)
+        if request.input_channel or (request.array and inputs > 1):
             # PipeWire does not match "aux" channels by name, but it can pass them in order.
             if microphone.positions[0].startswith("aux") and pipewire:
                 inputs = microphone.channels
                 properties.append("stream.dont-remix=true")
             else:
-                inputs, column = _reach_channel(microphone, column)
+                inputs, columns = _reach_channels(microphone, columns)
         pulse = _pulse_device()
         rate = request.rate or min(max(microphone.rate, MIN_RATE), USUAL_RATE)
         wiring = Wiring(
             Port(pulse, rate, inputs),
-            Port(pulse, rate, outputs),
-            picked=slice(column, column + outputs),
+            Port(pulse, rate, request.out_channels),
+            picked=columns,
             environment={
                 "PULSE_SOURCE": self._source,
                 "PULSE_SINK": sink,
@@ -161,13 +161,13 @@ def _pulse_device() -> int:
     )
 
 
-def _reach_channel(microphone: Device, column: int) -> tuple[int, int]:
-    """Return how many channels to open, and which of them then carries the microphone's `column`.
+def _reach_channels(microphone: Device, columns: tuple[int, ...]) -> tuple[int, tuple[int, ...]]:
+    """Return how many channels to open, and which of them then carry the microphone's `columns`.
 
     The server matches channels by name, and mixes those without a match into the others.
     """
     if not set(microphone.positions) <= set(_ALSA_POSITIONS):
-        return microphone.channels, column
+        return microphone.channels, columns
     places = [_ALSA_POSITIONS.index(position) for position in microphone.positions]
     count = max(places) + 1
-    return count + count % 2, places[column]
+    return count + count % 2, tuple(places[column] for column in columns)

@@ -17,20 +17,19 @@ _RESTORING_SECONDS = 1.0  # within which a server gives new streams the volume t
 
 
 class VirtualMicRoute(ServerRoute):
-    def __init__(
-        self, source: str | None, name: str, input_channel: int | None, notify: Notify
-    ) -> None:
+    def __init__(self, source: str | None, name: str, request: Request, notify: Notify) -> None:
         _require_server()
         self._virtual = virtual = VirtualDevices(name)
         self._default_speaker = DefaultSpeaker(virtual, notify)
         self._first_linked: float | None = None
         own = (virtual.source, virtual.monitor)
         others = [device for device in devices.of_server("microphone") if device.name not in own]
+        self.device = devices.choose(others, source, "microphone", "--source")
         super().__init__(
-            devices.choose(others, source, "microphone", "--source"),
+            self.device,
             virtual.feed,
             virtual.label,
-            Request(input_channel=input_channel),
+            request,
             f"livederev microphone {virtual.source}",
             notify,
         )

@@ -1,0 +1,98 @@
+"""The way from samples to samples: a method, a denoiser, the loudness and the mix."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from livederev.dsp import loudness, mix, stft, workspace
+from livederev.dsp.jit import Doubles
+from livederev.dsp.workspace import Workspace
+
+
+class Method(Protocol):
+    def process(
+        self, spaces: list[Workspace], dry: Doubles, wet: Doubles, full_scale: float
+    ) -> None:
+        """Take each row of `dry` into its space, change the spectra, and give out both."""
+
+
+class ChannelMethod(Protocol):
+    def process(self, space: Workspace, dry: Doubles, wet: Doubles, full_scale: float) -> None:
+        """The same for one channel, whose `dry` and `wet` are (frames,)."""
+
+
+class Apart:
+    """Each channel by itself."""
+
+    def __init__(self, each: Sequence[ChannelMethod]) -> None:
+        self.each = each
+
+    def process(
+        self, spaces: list[Workspace], dry: Doubles, wet: Doubles, full_scale: float
+    ) -> None:
+        for channel, method in enumerate(self.each):
+            method.process(spaces[channel], dry[channel], wet[channel], full_scale)
+
+
+class Denoiser(Protocol):
+    latency: int
+
+    def process(self, dry: Doubles, wet: Doubles) -> None:
+        """Denoise `wet` and delay `dry`, both (frames,), in place and `latency` samples late."""
+
+
+class SignalPath:
+    def __init__(
+        self,
+        rate: int,
+        framing: stft.Framing,
+        method: Method,
+        gain_db: float,
+        *,
+        channels: int = 1,
+        outputs: int = 1,
+        denoisers: Sequence[Denoiser] = (),
+        keep_loudness: bool = False,
+    ) -> None:
+        """Only the first `outputs` of the channels go on after the method."""
+        self.method = method
+        self.latency = framing.latency + (denoisers[0].latency if denoisers else 0)
+        self._outputs = outputs
+        self._spaces = [workspace.create(framing) for _ in range(channels)]
+        self._dry = np.zeros((channels, stft.BATCH * framing.hop))
+        self._wet = np.zeros_like(self._dry)
+        self._denoisers = denoisers
+        self._loudness = loudness.create(rate, self._outputs) if keep_loudness else None
+        self._gain = mix.amplitude(gain_db)
+        self._fade_step = 1 / (mix.FADE_SECONDS * rate)
+        self._share: float | None = None
+
+    @property
+    def replaced_samples(self) -> int:
+        return sum(int(space.rings.counts[stft.REPLACED]) for space in self._spaces)
+
+    def process(
+        self, block: NDArray[Any], out: NDArray[Any], full_scale: float, share: float
+    ) -> None:
+        """Fill `out` from `block`, both (frames, channels), fading to `share` of wet sound."""
+        most = self._dry.shape[1]
+        for start in range(0, len(block), most):
+            piece = block[start : start + most]
+            dry, wet = self._dry[:, : len(piece)], self._wet[:, : len(piece)]
+            with np.errstate(invalid="ignore"):  # a signalling NaN would make NumPy print
+                dry[:] = piece.T
+            self.method.process(self._spaces, dry, wet, full_scale)
+            for channel, denoiser in enumerate(self._denoisers):
+                denoiser.process(dry[channel], wet[channel])
+            if self._loudness:
+                loudness.restore(self._loudness, self._dry, self._wet, len(piece))
+            reached = share if self._share is None else self._share  # no fade at the start
+            for channel in range(self._outputs):
+                self._share = mix.blend(
+                    dry[channel], wet[channel], self._gain, reached, share, self._fade_step
+                )
+                if full_scale != 1:
+                    mix.to_integer_scale(wet[channel], full_scale)
+            out[start : start + most] = wet[: self._outputs].T
