@@ -60,7 +60,8 @@ class SignalPath:
         self.method = method
         self.latency = framing.latency + (denoisers[0].latency if denoisers else 0)
         self._outputs = outputs
-        self._spaces = [workspace.create(framing) for _ in range(channels)]
+        space = workspace.create(framing)  # all but its rings is scratch, which stays in the cache
+        self._spaces = [space._replace(rings=stft.create(framing)) for _ in range(channels)]
         self._dry = np.zeros((channels, stft.BATCH * framing.hop))
         self._wet = np.zeros_like(self._dry)
         self._denoisers = denoisers

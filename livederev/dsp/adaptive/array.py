@@ -27,6 +27,7 @@ class ArrayMethod:
         self.grouping = grouping.create(rate, framing.fft_size, channels)
         self._spectra = np.zeros((channels * BATCH, framing.bins), np.complex128)
         self._period = BATCH * framing.hop
+        self._gather()
 
     def process(
         self, spaces: list[Workspace], dry: Doubles, wet: Doubles, full_scale: float
@@ -38,22 +39,25 @@ class ArrayMethod:
             dry, wet = dry[:, room:], wet[:, room:]
         for channel, space in enumerate(spaces):
             count = _take_in(space, dry[channel], full_scale, self._spectra, channel)
-        groups = self.grouping
-        _observe(groups, self._spectra, count)
-        for group, method in enumerate(self.each):
-            if _gather(method.members, groups.groups, groups.scales, group):
-                method.process_spectra(self._spectra, count)
+        if _observe(self.grouping, self._spectra, count):
+            self._gather()
+        for method in self._busy:
+            method.process_spectra(self._spectra, count)
         if self._mix_down:
             _mean_spectra(self._spectra, count)
         for channel, space in enumerate(spaces):
-            frames = (
-                0 if self._mix_down and channel else count
-            )  # of the others, only `dry` is wanted
+            frames = 0 if self._mix_down and channel else count  # of the rest, only `dry` is wanted
             _give_out(space, frames, dry[channel], wet[channel], self._spectra, channel)
-        if self._mix_down:
-            for channel in range(1, len(dry)):
-                dry[0] += dry[channel]
-            dry[0] /= len(dry)
+            if self._mix_down and channel:
+                _add_to_mean(dry[0], dry[channel], channel)
+
+    def _gather(self) -> None:
+        groups, scales = self.grouping.groups, self.grouping.scales
+        self._busy = [
+            method
+            for group, method in enumerate(self.each)
+            if _gather(method.members, groups, scales, group)
+        ]
 
 
 @kernel
@@ -76,6 +80,7 @@ def gather(members: chain.Members, groups: Integers, scales: Doubles, group: int
 def mean_spectra(spectra: Spectra, count: int) -> None:
     """The first channel's frames become the mean of all."""
     channels = len(spectra) // BATCH
+    share = 1 / channels
     for i in range(count):
         first = spectra[i]
         for channel in range(1, channels):
@@ -83,33 +88,37 @@ def mean_spectra(spectra: Spectra, count: int) -> None:
             for k in range(len(first)):
                 first[k] += other[k]
         for k in range(len(first)):
-            first[k] = complex(first[k].real / channels, first[k].imag / channels)
+            first[k] = complex(share * first[k].real, share * first[k].imag)
+
+
+@kernel
+def add_to_mean(mean: Doubles, samples: Doubles, before: int) -> None:
+    """`mean` is that of `before` channels, and becomes that of one more."""
+    for t in range(len(mean)):
+        mean[t] += (samples[t] - mean[t]) / (before + 1)
 
 
 @kernel
 def take_in_channel(
     space: Workspace, dry: Doubles, full_scale: float, spectra: Spectra, channel: int
 ) -> int:
-    count = take_in(space, dry, full_scale)
-    _copy(space.spectra[:count], spectra[channel * BATCH :])
-    return count
+    return take_in(_within(space, spectra, channel), dry, full_scale)
 
 
 @kernel
 def give_out_channel(
     space: Workspace, count: int, dry: Doubles, wet: Doubles, spectra: Spectra, channel: int
 ) -> None:
-    _copy(spectra[channel * BATCH : channel * BATCH + count], space.spectra)
-    give_out(space, count, dry, wet)
+    give_out(_within(space, spectra, channel), count, dry, wet)
 
 
 @kernel
-def _copy(source: Spectra, target: Spectra) -> None:
-    for i in range(len(source)):
-        for k in range(source.shape[1]):
-            target[i, k] = source[i, k]
+def _within(space: Workspace, spectra: Spectra, channel: int) -> Workspace:
+    """With that channel's rows of `spectra` in place of its own."""
+    rows = spectra[channel * BATCH : (channel + 1) * BATCH]
+    return Workspace(space.rings, space.plan, space.frames, rows, space.results)
 
 
 _take_in, _give_out = without_dispatch(take_in_channel), without_dispatch(give_out_channel)
-_mean_spectra = without_dispatch(mean_spectra)
+_mean_spectra, _add_to_mean = without_dispatch(mean_spectra), without_dispatch(add_to_mean)
 _observe, _gather = without_dispatch(grouping.observe), without_dispatch(gather)

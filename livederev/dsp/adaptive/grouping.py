@@ -70,14 +70,15 @@ def create(rate: int, fft_size: int, channels: int) -> Grouping:
 
 
 @kernel
-def observe(state: Grouping, spectra: Spectra, count: int) -> None:
-    """Take in `count` frames of each channel, and regroup before every BATCH-th.
+def observe(state: Grouping, spectra: Spectra, count: int) -> bool:
+    """Take in `count` frames of each channel. Regroup before every BATCH-th, and return if so.
 
         surprise = (power - trend) / (power + trend)     in each bin; it knows no level
 
     spectra : (channels * BATCH, bins). The frames must not reach past a multiple of BATCH.
     """
-    if count and state.counts[HOPS] % BATCH == 0 and state.counts[SPEECH_HOPS] >= LEAST_HOPS:
+    due = count > 0 and state.counts[HOPS] % BATCH == 0 and state.counts[SPEECH_HOPS] >= LEAST_HOPS
+    if due:
         _regroup(state)
     state.counts[HOPS] += count
     channels, silent = len(state.groups), np.float32(SILENT_POWER)
@@ -102,6 +103,7 @@ def observe(state: Grouping, spectra: Spectra, count: int) -> None:
         background.track(state.background, state.band_power)
         if background.hears_speech(state.background, state.band_power):
             _remember(state)
+    return bool(due)
 
 
 @kernel
