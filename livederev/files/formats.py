@@ -84,9 +84,9 @@ MEMOS_AND_VIDEOS = {
     ".3gp": _video("3GP", "3gp", "aac"),
     ".3g2": _video("3G2", "3g2", "aac"),
     ".mkv": _MKV,
-    ".mka": dataclasses.replace(_MKV, picture=False),
+    ".mka": dataclasses.replace(_MKV, name="Matroska audio", picture=False),
     ".webm": _WEBM,
-    ".weba": dataclasses.replace(_WEBM, picture=False),
+    ".weba": dataclasses.replace(_WEBM, name="WebM audio", picture=False),
     ".ts": _video("MPEG-TS", "mpegts", "aac", "mp3", "mp2", *_DOLBY, "opus"),
     ".m2ts": M2TS,
     ".mts": M2TS,
@@ -129,7 +129,10 @@ def fit(audio: Description, container: Container, notify: Notify) -> Description
             for name in names
             if choice in CODECS[name].encodings
         )
-    fitted = dataclasses.replace(audio, codec=codec, encoding=encoding)
+    # A telephone's bit rate may suit its own codec, and ruin the sound in another.
+    too_low = (audio.bit_rate or 0) < CODECS[codec].usual_bit_rate / 2 and codec != audio.codec
+    bit_rate = None if too_low else audio.bit_rate
+    fitted = dataclasses.replace(audio, codec=codec, encoding=encoding, bit_rate=bit_rate)
     was, now = _label(audio), _label(fitted)
     if was != now:
         notify(f"its sample format, {was}, becomes {now}, the nearest for {container.name}.")

@@ -13,7 +13,7 @@ from pathlib import Path
 import soundfile
 
 from livederev.errors import LivederevError
-from livederev.files import pcm, speakers
+from livederev.files import id3, pcm, speakers
 from livederev.files.audio import BLOCK_SAMPLES, Block, Description
 from livederev.files.streams import Write
 
@@ -23,7 +23,6 @@ _NOMINAL_BIT_RATE = slice(48, 52)  # in the first page of an Ogg Vorbis file
 # FFmpeg lacks these, or takes them for others.
 _ANTIQUE_FORMATS = ("MAT4", "MAT5", "PAF", "SDS", "HTK", "XI", "MPC2K")
 _ANTIQUE_SUBTYPES = ("G721", "G723", "NMS_ADPCM", "DWVW")
-_MPEG_STARTS = (b"ID3", b"\xff")  # libsndfile's decoder would print its complaints
 
 
 class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
@@ -32,12 +31,16 @@ class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
 
 
 def is_antique(path: Path) -> bool:
-    with open(path, "rb", buffering=0) as file, contextlib.suppress(soundfile.LibsndfileError):
-        if not file.read(3).startswith(_MPEG_STARTS):
-            with soundfile.SoundFile(_descriptor(path, os.O_RDONLY)) as sound:
-                return sound.format in _ANTIQUE_FORMATS or sound.subtype.startswith(
-                    _ANTIQUE_SUBTYPES
-                )
+    with open(path, "rb") as file:
+        tagged = file.seek(id3.length(file.read(id3.HEADER_BYTES)))
+        start = file.read(4)
+    if tagged or start.startswith(b"\xff"):  # of an MP3, libsndfile would print its complaints
+        return start == b"RIFF"  # FFmpeg opens no WAV behind an ID3 tag
+    with (
+        contextlib.suppress(soundfile.LibsndfileError),
+        _Sequential(_descriptor(path, os.O_RDONLY)) as sound,
+    ):
+        return sound.format in _ANTIQUE_FORMATS or sound.subtype.startswith(_ANTIQUE_SUBTYPES)
     return False
 
 

@@ -101,6 +101,12 @@ def test_what_libsndfile_writes_is_read_as_it_reads_it(name, subtype):
         assert_allclose(soundfile.read("out.wav")[0], file.read(99_999), atol=1e-4)
 
 
+def test_a_wav_behind_an_id3_tag(talk):
+    Path("in.wav").write_bytes(b"ID3\3\0\0\0\0\0\x10" + bytes(16) + talk.read_bytes())
+    process("in.wav", "out.wav", strength=0)
+    assert_array_equal(decoded("out.wav"), decoded(talk))
+
+
 @pytest.mark.parametrize("channels", [1, 32])
 def test_the_samples_are_those_of_the_python_function(channels):
     audio = noise(RATE // 2, channels).astype(np.float32)

@@ -77,6 +77,12 @@ def test_a_lossy_file_comes_out_at_about_its_size(name, options):
     assert Path(out).stat().st_size == pytest.approx(Path(name).stat().st_size, rel=0.2)
 
 
+def test_a_telephones_bit_rate_is_not_forced_on_another_codec():
+    ffmpeg("-i", voice(), "-ar", 48000, "-b:a", "8k", "in.opus")
+    process("in.opus", "out.m4a")
+    assert int(probed("out.m4a")["bit_rate"]) > 48000
+
+
 def id3v2(version, **frames):
     body = b"".join(n.encode() + struct.pack(">IH", len(d), 0) + d for n, d in frames.items())
     return b"ID3" + bytes([version, 0, 0, 0, 0, len(body) >> 7, len(body) & 127]) + body

@@ -260,6 +260,8 @@ def test_a_track_that_cannot_be_had_is_refused():
 def test_what_another_container_cannot_take_is_named_or_refused():
     notes = process(with_everything("mkv"), "out.mp4")
     assert "subtitles" in notes and "attachments" in notes
+    ffmpeg("-i", "in.mkv", "-c", "copy", "-aspect", "16:9", "wide.mkv")
+    assert "aspect ratio" in process("wide.mkv", "out.mkv")
     with pytest.raises(LivederevError, match="WebM cannot hold its picture"):
         process("in.mkv", "out.webm")
 

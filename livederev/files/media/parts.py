@@ -25,6 +25,7 @@ _KINDS = {
 }
 _LOSSLESS = ("alac", "flac", "pcm_", "wavpack", "ape", "tta", "wmalossless", "truehd")
 _LONGEST_PACKET = 1.0  # seconds. MP4 stretches a packet over the hole that follows it.
+_STATING = ("vorbis", "mp2", "ac3", "eac3")  # their bit rate is a quality, or one of a few
 _STATED_BIT_RATE_MARGIN = 0.05
 
 
@@ -155,9 +156,9 @@ def _encoding(track: Track, sample_format: str) -> str:
 
 
 def _bit_rate(track: Track, stated: int) -> int | None:
-    """A stated rate may be the first frame's alone. Vorbis's is its quality, and is seldom met."""
+    """A stated rate may be the first frame's alone."""
     if track.codec == "vorbis" and (at := track.setup.find(b"\1vorbis")) >= 0:
         stated = max(int.from_bytes(track.setup[at + 20 : at + 24], "little", signed=True), 0)
     measured = round(8 * track.byte_count / track.seconds) if track.seconds else stated
-    trusted = track.codec == "vorbis" or abs(measured - stated) < _STATED_BIT_RATE_MARGIN * stated
+    trusted = track.codec in _STATING or abs(measured - stated) < _STATED_BIT_RATE_MARGIN * stated
     return (stated if trusted else 0) or measured or None

@@ -55,6 +55,13 @@ def survey(path: Path, remarks: Remarks) -> Media:
         with library.reading(media.url()) as container:
             media.tags = tags.of_file(container)
             media.extras |= {CHAPTERS} if container.chapters() else set()
+            media.extras |= {
+                f"the pixels' aspect ratio of {ratio}"  # PyAV cannot write it into Matroska
+                for stream in container.streams.video
+                if (ratio := stream.sample_aspect_ratio)
+                and ratio != 1
+                and not library.is_cover(stream)
+            }
             if format_of(container) == "mp3":
                 media.id3_tags = id3.read(file, data.size)
         at, joined = _add_part(media, data, 0, remarks)

@@ -45,7 +45,7 @@ class Timeline:
         if self._overlaps:
             harmless = self._longest_overlap <= LONGEST_HARMLESS_OVERLAP
             (remarks.note if harmless else remarks.loss)(
-                f"its sound overlaps itself by {self._overlaps:.2f} s, too much to stay in sync."
+                f"its sound overlaps itself, so staying in sync costs {self._overlaps:.2f} s of it."
             )
 
     def _lay_first(self, waiting: deque[Piece]) -> Iterator[Block]:
