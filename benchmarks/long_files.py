@@ -27,9 +27,9 @@ def measure(*arguments: object, stdin: object = None) -> list[float]:
     return [float(word) for word in subprocess.check_output(command, stdin=stdin).split()]
 
 
-def video(minutes: int, minute: np.ndarray, folder: Path) -> Path:
+def video(minutes: int, minute: np.ndarray, long: Path) -> Path:
     """30 pictures a second and mono AAC. One minute is encoded, and then repeated."""
-    sound, short, long = (folder / name for name in ("minute.wav", "minute.mp4", "in.mp4"))
+    sound, short = long.with_name("minute.wav"), long.with_name("minute.mp4")
     soundfile.write(sound, minute, RATE)
     picture = ["-f", "lavfi", "-i", "testsrc2=s=320x180:r=30:d=60", "-i", sound, "-b:v", "500k"]
     repeated = ["-stream_loop", str(minutes - 1), "-i", short, "-c", "copy"]
@@ -52,9 +52,10 @@ def main() -> None:
                     file.write(minute[:left])
             memory, seconds = measure(*flags, source, target)
             rows.append([" ".join([suffix, *flags]), minutes, f"{memory:.0f}", f"{seconds:.1f}"])
-        for minutes in (3, 120):
-            memory, seconds = measure(video(minutes, minute, Path(folder)), Path(folder, "out.mp4"))
-            rows.append(["mp4", minutes, f"{memory:.0f}", f"{seconds:.1f}"])
+        for suffix, minutes in (("mp4", 3), ("mp4", 120), ("mkv", 120)):
+            source = video(minutes, minute, Path(folder, f"in.{suffix}"))
+            memory, seconds = measure(source, source.with_stem("out"))
+            rows.append([suffix, minutes, f"{memory:.0f}", f"{seconds:.1f}"])
         if huge:
             target, frames = Path(folder, "huge.wav"), 2850 * 192_000
             silence = "ffmpeg -v error -f lavfi -i anullsrc=r=192k:cl=1c -t 2850 -c:a pcm_f64le"

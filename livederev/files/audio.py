@@ -24,7 +24,7 @@ BLOCK_SAMPLES = 1 << 15
 TrackChoice = int | Literal["all"] | None
 """Sound tracks count from 1. None is the file's default track."""
 
-JOINED = "it is several recordings joined, which become one."
+JOINED = "it is several recordings joined, which become one, with the first one's tags."
 UNDERSTATED = "its header understates its length, so the rest is read as sound too."
 
 

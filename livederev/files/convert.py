@@ -94,7 +94,8 @@ class _Job:
             numbers = writing.write(target, container, tracks, recording)
 
         kept = recording.contents  # of headerless PCM nothing is expected
-        if target and read_back and any(self._frames.values()):  # FFmpeg opens no empty file
+        empty = not any(self._frames.values()) and contents.PICTURE not in recording.contents
+        if target and read_back and not empty:  # which FFmpeg would not open
             for track, number in zip(tracks, numbers, strict=True):
                 kept = _read_back(target, number, self._frames[track.stream], track.description)
         elif container in (formats.WAV, formats.RF64):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import av
 import av.logging
 from av.container import InputContainer
-from av.stream import Disposition, Stream
+from av.stream import Discard, Disposition, Stream
 
 from livederev.errors import LivederevError
 from livederev.files.audio import decode_text
@@ -60,6 +60,10 @@ def no_sound() -> LivederevError:
 
 def packets(container: InputContainer, streams: list[Stream] | None = None) -> Iterator[Packet]:
     """Of these streams, or of all."""
+    wanted = {stream.index for stream in streams or container.streams}
+    for stream in container.streams:
+        if stream.index not in wanted:
+            stream.discard = Discard.all  # so that gigabytes of picture are not read for nothing
     try:
         yield from (packet for packet in container.demux(streams or []) if packet.size)
     except OSError:

@@ -61,6 +61,8 @@ def write(
             _choose_mp4_flags(output, container, has_cover=bool(covers))
         output.start_encoding()
         output.mux(covers)
+        if original:
+            original.close()  # an MP4's index takes megabytes
         for packet in heapq.merge(*(packets for _, packets in tracks), rest, key=_time):
             output.mux_one(packet)
     with open(path, "rb+") as file:

@@ -8,7 +8,7 @@ import av
 import av.logging
 from av.audio import AudioStream
 from av.container import InputContainer
-from av.stream import Disposition, Stream
+from av.stream import Discard, Disposition, Stream
 
 from livederev.errors import LivederevError
 from livederev.files import contents, speakers
@@ -98,7 +98,7 @@ def kind_of(stream: Stream) -> str:
     if library.is_cover(stream):
         return COVER
     in_mp4 = stream.type == "data" and stream.container.format.name.startswith("mov")
-    chapter_titles = in_mp4 and stream.discard == av.stream.Discard.all
+    chapter_titles = in_mp4 and stream.discard == Discard.all
     if chapter_titles or (in_mp4 and "timecode" in stream.metadata):
         return ""
     if Disposition.timed_thumbnails in stream.disposition:
