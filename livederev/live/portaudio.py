@@ -29,6 +29,8 @@ _PIECE_SECONDS = 0.008
 _ALSA_BUFFER_SECONDS, _OTHER_BUFFER_SECONDS = 0.2, 0.016
 _ALSA_USUAL_PIECES = 4
 _DRAINING_SECONDS, _DRAINING_TRIES = 0.03, 20
+# PulseAudio can abort when a client leaves while its last sound is still passing through a monitor.
+_LETTING_GO_SECONDS = 0.04
 _opening_lock = threading.Lock()  # the environment and ALSA's count of pieces are the process's
 
 
@@ -87,6 +89,9 @@ class Speaker:
             raise _lost(error) from None
 
     def close(self) -> None:
+        with contextlib.suppress(self._refusal):
+            self._stream.abort()
+        time.sleep(_LETTING_GO_SECONDS)
         _abort_and_close(self._stream)
 
 

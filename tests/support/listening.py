@@ -27,7 +27,10 @@ class Player:
         channels = [f"--channels={audio.size // len(audio)}", f"--channel-map={channel_map}"]
         command = ["pacat", *_FORMAT, *channels, "--latency-msec=500"]
         command += [f"--device={sink}"] if sink else []
-        self.process = subprocess.Popen([*command, self._file.name], env=server.env)
+        # PulseAudio can abort when a client is killed whose memory it shares.
+        (settings := server.folder / "player.conf").write_text("autospawn = no\nenable-shm = no\n")
+        env = server.env | {"PULSE_CLIENTCONFIG": str(settings)}
+        self.process = subprocess.Popen([*command, self._file.name], env=env)
 
     def __enter__(self):
         return self
