@@ -89,8 +89,7 @@ class Speaker:
             raise _lost(error) from None
 
     def close(self) -> None:
-        with contextlib.suppress(self._refusal):
-            self._stream.abort()
+        self._stream.abort(ignore_errors=True)
         time.sleep(_LETTING_GO_SECONDS)
         _abort_and_close(self._stream)
 
