@@ -190,13 +190,7 @@ class Dereverberator:
             return Apart(
                 [PaperMethod(*form, penalties_for(config), *sizes) for _ in range(channels)]
             )
-        settings = chain.Settings(
-            predict=config.predictor.enabled,
-            adapt=config.factorization.adapt,
-            iterations=iterations,
-            denoise=config.denoise,
-            max_attenuation_db=config.max_attenuation_db,
-        )
+        settings = settings_for(config)
         if config.array and channels > 1:
             mix_down = self._outputs(channels) == 1
             return ArrayMethod(*form, settings, self._controls, channels, mix_down)
@@ -270,6 +264,16 @@ def framing_for(rate: int, config: Config) -> stft.Framing:
         return stft.hann_framing(int(rate * config.paper.window_ms / 2000))
     hop = rate * chain.HOP_MS // 1000
     return stft.root_hann_framing(hop, chain.OVERLAP, int(rate * config.latency_ms / 1000))
+
+
+def settings_for(config: Config) -> chain.Settings:
+    return chain.Settings(
+        predict=config.predictor.enabled,
+        adapt=config.factorization.adapt,
+        iterations=config.factorization.iterations,
+        denoise=config.denoise,
+        max_attenuation_db=config.max_attenuation_db,
+    )
 
 
 def penalties_for(config: Config) -> Penalties:

@@ -119,6 +119,38 @@ def virtual_mic(**arguments: Any) -> None:
     live.virtual_mic(**arguments)
 
 
+@livederev.group()
+def plugin() -> None:
+    """Build or install the LV2 and LADSPA plugin."""
+
+
+@plugin.command("build")
+@click.argument("folder", type=_PATH)
+def plugin_build(folder: Path) -> None:
+    """Write livederev.so and livederev.lv2 into FOLDER."""
+    from livederev.cli import plugin
+
+    plugin.build(folder)
+
+
+@plugin.command("install")
+@click.option("--microphone", is_flag=True, help="Also give PipeWire a lasting microphone.")
+@click.option("--source", metavar="NAME", help="The real microphone: number or part of a name.")
+def plugin_install(**arguments: Any) -> None:
+    """Build it, and put it where your hosts look."""
+    from livederev.cli import plugin
+
+    plugin.install(**arguments)
+
+
+@plugin.command("remove")
+def plugin_remove() -> None:
+    """Take away all that install put there."""
+    from livederev.cli import plugin
+
+    plugin.remove()
+
+
 @livederev.command()
 def devices() -> None:
     """List the microphones and speakers."""

@@ -9,6 +9,8 @@ from livederev.dsp.jit import Doubles, kernel
 FADE_SECONDS = 0.05
 """From the input to the processed sound: too slow to click, too quick to wait for."""
 
+GLIDE = 1.0  # nepers in FADE_SECONDS: about 9 dB
+
 
 @kernel
 def blend(
@@ -25,6 +27,20 @@ def blend(
             share = min(share + step, target) if share < target else max(share - step, target)
         wet[t] = dry[t] + share * (gain * wet[t] - dry[t])
     return share
+
+
+@kernel
+def glide(samples: Doubles, gain: float, target: float, step: float) -> float:
+    """samples[t] *= gain[t], in place, and return the gain that was reached.
+
+    gain moves toward `target` by a factor of 1 + GLIDE * `step` a sample.
+    """
+    factor = 1 + GLIDE * step
+    for t in range(len(samples)):
+        if gain != target:
+            gain = min(gain * factor, target) if gain < target else max(gain / factor, target)
+        samples[t] *= gain
+    return gain
 
 
 @kernel

@@ -360,6 +360,13 @@ def test_rewiring_conditions_the_taps_on_the_lost_ones_being_zero(rng):
     assert sorted(zip(*state.wiring, strict=True)) == [(1, lag) for lag in predictor.LAGS]
 
 
+def test_glide():
+    samples = np.ones(3000)
+    reached = mix.glide(samples, 1.0, 0.5, 0.001)
+    assert_allclose(samples, np.maximum((1 + mix.GLIDE * 0.001) ** -np.arange(1.0, 3001), 0.5))
+    assert reached == 0.5
+
+
 def test_likeness_is_the_correlation_of_surprises_over_speech():
     spectra = stft_of(microphones(speech()[: 2 * RATE]))
     state = grouping.create(RATE, 512, 2)

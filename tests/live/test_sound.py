@@ -1,9 +1,7 @@
 """What arrives at the speaker and at the virtual microphone, and how soon."""
 
-import http.server
 import re
 import signal
-import threading
 import time
 
 import numpy as np
@@ -13,8 +11,8 @@ from scipy.signal import resample_poly
 
 from livederev import Config, dereverberate
 from support import signals
-from support.browser import chromium_page
-from support.listening import Player, Tap, amplitude_near, delay_ms, lag
+from support.browser import chromium_recorder
+from support.listening import Player, Tap, amplitude_near, delay_ms, follow, lag
 from support.programs import livederev, wait_until
 from support.running import Running
 from support.signals import decibels, estoi, in_room, noise, reverberant, speech, tone
@@ -34,18 +32,6 @@ def at_16k(audio):
 
 def file_path_output():
     return at_16k(dereverberate(reverberant(rate=RATE), RATE))
-
-
-def follow(expected, recording):
-    """Cut `expected`'s counterpart out of a recording piece by piece, as clocks may slip."""
-    recording = np.pad(recording, (0, len(expected)))
-    offset, parts, reach = lag(expected, recording), [], 2000
-    recording = np.pad(recording, reach)
-    for start in range(0, len(expected), piece := signals.RATE // 4):
-        part = expected[start : start + piece]
-        nearby = recording[offset + start :][: len(part) + 2 * reach]
-        parts.append(np.pad(nearby, (0, len(part)))[max(lag(part, nearby), 0) :][: len(part)])
-    return np.concatenate(parts)
 
 
 @pytest.mark.parametrize("command", OUTPUTS)
@@ -191,50 +177,13 @@ def test_a_microphone_on_its_own_clock_neither_breaks_nor_falls_behind(server, c
     assert np.median(delays[-3:]) == pytest.approx(np.median(delays[:3]), abs=10)
 
 
-_RECORD = """async seconds => {
-    await navigator.mediaDevices.getUserMedia({audio: true});
-    const devices = await navigator.mediaDevices.enumerateDevices();
-    const ours = devices.find(d => d.kind === "audioinput" && d.label === "livederev");
-    const stream = await navigator.mediaDevices.getUserMedia({audio: {
-        deviceId: {exact: ours.deviceId},
-        echoCancellation: false, noiseSuppression: false, autoGainControl: false}});
-    const reader = new MediaStreamTrackProcessor(
-        {track: stream.getAudioTracks()[0], maxBufferSize: 500}).readable.getReader();
-    window.recording = (async () => {
-        const samples = [];
-        for (let rate = 1; samples.length < seconds * rate;) {
-            const {value} = await reader.read(), part = new Float32Array(value.numberOfFrames);
-            value.copyTo(part, {planeIndex: 0, format: "f32-planar"});
-            samples.push(...part);
-            window.rate = rate = value.sampleRate;
-            value.close();
-        }
-        return samples.map(sample => Math.round(sample * 32768)).join(" ");
-    })();
-}"""
-
-
-class BlankPage(http.server.BaseHTTPRequestHandler):
-    def do_GET(self):
-        self.send_response(200)
-        self.send_header("Content-Type", "text/html")
-        self.end_headers()
-
-
 def test_chromium_lists_the_microphone_and_records_cleaned_speech(server):
     wet = reverberant(rate=RATE)
-    with (
-        http.server.ThreadingHTTPServer(("127.0.0.1", 0), BlankPage) as site,
-        chromium_page("--use-fake-ui-for-media-stream", env=server.env) as page,
-    ):
-        threading.Thread(target=site.serve_forever, daemon=True).start()
-        page.goto(f"http://localhost:{site.server_port}/")
-        site.shutdown()
-        with Running(server, "virtual-mic", *FULL_GAIN):
-            page.evaluate(_RECORD, len(wet) / RATE + 2)
-            with Player(server, "room", np.pad(wet, RATE)):
-                samples, rate = page.evaluate("async () => [await window.recording, window.rate]")
-    recording = resample_poly(np.array(samples.split(), float) / 2**15, signals.RATE, rate)
+    with chromium_recorder(server.env) as record, Running(server, "virtual-mic", *FULL_GAIN):
+        recorded = record(len(wet) / RATE + 2)
+        with Player(server, "room", np.pad(wet, RATE)):
+            recording, rate = recorded()
+    recording = resample_poly(recording, signals.RATE, rate)
     heard = follow(file_path_output(), recording)
     assert estoi(speech(), heard) > estoi(speech(), reverberant()) + 0.08
 

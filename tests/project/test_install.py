@@ -6,11 +6,13 @@ import subprocess
 import sys
 import tomllib
 
+import numpy as np
 import pytest
 import soundfile
 from packaging.requirements import Requirement
 
 import livederev
+from support.plugin import error_db
 from support.programs import ROOT, run
 
 
@@ -42,7 +44,7 @@ def install(requirement, target):
     return {path.relative_to(target): path.read_bytes() for path in target.glob("livederev/**/*.*")}
 
 
-def test_the_demo_runs_from_a_read_only_install_and_compiles_only_once(source, tmp_path):
+def test_the_demo_and_the_plugin_work_from_a_read_only_install_that_compiles_once(source, tmp_path):
     run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, source)
     site = tmp_path / "site"
     from_wheel = install(next(tmp_path.glob("*.whl")), site)
@@ -61,6 +63,13 @@ def test_the_demo_runs_from_a_read_only_install_and_compiles_only_once(source, t
     )
     assert "Compiling the signal path" in first.stderr and second.stderr == ""
     assert "better" in second.stdout and any((tmp_path / "cache").rglob("*.nbc"))
+
+    command = [site / "bin/livederev", "plugin", "install"]
+    subprocess.run(command, cwd=tmp_path, env=env | {"HOME": str(tmp_path)}, check=True)
+    before, library = tmp_path / "livederev-demo/before.wav", tmp_path / ".ladspa/livederev.so"
+    played = np.frombuffer(run("sox", before, "-t", "f32", "-", "ladspa", library), np.float32)
+    sound, rate = soundfile.read(before, dtype="float32")
+    assert error_db(played, livederev.Dereverberator(rate).process(sound)) < -60
 
 
 def test_help_and_version_load_nothing_heavy():

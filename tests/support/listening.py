@@ -8,6 +8,7 @@ import time
 import numpy as np
 from scipy.signal import butter, correlate, sosfilt
 
+from support import signals
 from support.programs import wait_until
 from support.signals import decibels
 from support.sound_server import RATE
@@ -111,3 +112,15 @@ def delay_ms(early_tap, late_tap, seconds=1.0):
     now, bass = time.monotonic(), butter(4, 200, fs=RATE, output="sos")
     sounds = [sosfilt(bass, tap.between(now, now + seconds)) for tap in (early_tap, late_tap)]
     return 1000 * lag(*sounds) / RATE
+
+
+def follow(expected, recording):
+    """Cut `expected`'s counterpart out of a recording piece by piece, as clocks may slip."""
+    recording = np.pad(recording, (0, len(expected)))
+    offset, parts, reach = lag(expected, recording), [], 2000
+    recording = np.pad(recording, reach)
+    for start in range(0, len(expected), piece := signals.RATE // 4):
+        part = expected[start : start + piece]
+        nearby = recording[offset + start :][: len(part) + 2 * reach]
+        parts.append(np.pad(nearby, (0, len(part)))[max(lag(part, nearby), 0) :][: len(part)])
+    return np.concatenate(parts)

@@ -93,9 +93,9 @@ class AdaptiveMethod:
             power=np.zeros(framing.bins, np.float32),
             bands=layout,
             # A stream that opens on hum must not take it for speech, nor one that opens on
-            # speech take that for noise; unless it was asked to remove noise from the start.
+            # speech take that for noise.
             heard_background=background.create(count, assumed_floor=math.inf),
-            rest_background=background.create(count, math.inf if settings.denoise else 0.0),
+            rest_background=background.create(count, assumed_floor=0.0),
             held=background.create_held(count),
             predictor=predictor.create(framing.bins if settings.predict else 0, microphones),
             presence=presence.create(),
@@ -106,14 +106,14 @@ class AdaptiveMethod:
             noise=np.zeros(count),
             tail_height=np.zeros(count),
         )
-        self._floor = amplitude(-settings.max_attenuation_db)
+        self.floor = amplitude(-settings.max_attenuation_db)
 
     def process(self, space: Workspace, dry: Doubles, wet: Doubles, full_scale: float) -> None:
-        chain = (self.state, self.members, self.settings, self._floor, self.controls.depth)
+        chain = (self.state, self.members, self.settings, self.floor, self.controls.depth)
         _process_block(*chain, space, dry, wet, full_scale)
 
     def process_spectra(self, spectra: Spectra, count: int) -> None:
-        chain = (self.state, self.members, self.settings, self._floor, self.controls.depth)
+        chain = (self.state, self.members, self.settings, self.floor, self.controls.depth)
         _process_frames(*chain, spectra, count)
 
 
@@ -156,6 +156,8 @@ def process_frames(
     elif members.counts[CHANGE] == LEFT:
         predictor.rewire(state.predictor, microphones)
     members.counts[CHANGE] = NONE
+    if settings.denoise and state.rest_background.hops[0] == 0:  # from the very start, then
+        state.rest_background.minima[:] = math.inf
     for i in range(count):
         for m in microphones:
             frame.load(spectra[m * BATCH + i], members.scales[m], frame.pick(state.heard, m))

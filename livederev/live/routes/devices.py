@@ -12,6 +12,8 @@ from livederev.samples import MAX_ARRAY_CHANNELS
 
 Kind = Literal["microphone", "speaker"]
 
+PLUGIN_MARK = "livederev.plugin"  # a property of the lasting microphone, which is cleaned already
+
 
 @dataclass(frozen=True)
 class Device:
@@ -45,7 +47,9 @@ def of_server(kind: Kind) -> list[Device]:
     survey = pactl.survey()
     for entry in survey.sources if kind == "microphone" else survey.sinks:
         fields, name = entry.fields, entry.fields["Name"]
-        real = fields.get("Monitor of Sink", "n/a") == "n/a" and OWNER not in fields
+        real = fields.get("Monitor of Sink", "n/a") == "n/a" and not {OWNER, PLUGIN_MARK} & set(
+            fields
+        )
         number = 1 + sum(device.number is not None for device in found) if real else None
         rate = re.search(r"(\d+)Hz", fields["Sample Specification"])
         positions = tuple(fields["Channel Map"].split(","))
