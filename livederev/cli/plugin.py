@@ -60,5 +60,5 @@ def _real_microphone(wanted: str | None) -> devices.Device:
             "a lasting microphone needs PipeWire, and this is PulseAudio. "
             "Run `livederev virtual-mic` instead."
         )
-    others = [found for found in devices.of_server("microphone") if found.name != lasting.NAME]
-    return devices.choose([d for d in others if d.number], wanted, "microphone", "--source")
+    real = [found for found in devices.of_server("microphone") if found.number]
+    return devices.choose(real, wanted, "microphone", "--source")

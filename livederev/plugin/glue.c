@@ -116,7 +116,9 @@ static const LADSPA_Descriptor LADSPA = {
             LADSPA_PORT_INPUT | LADSPA_PORT_AUDIO, LADSPA_PORT_OUTPUT | LADSPA_PORT_AUDIO,
             EACH_CONTROL(KIND) LADSPA_PORT_OUTPUT | LADSPA_PORT_CONTROL},
     .PortNames = (const char *const[]){"in", "out", EACH_CONTROL(NAME) "latency"},
-    .PortRangeHints = (const LADSPA_PortRangeHint[]){{0}, {0}, EACH_CONTROL(HINT){0}},
+    /* sox wants a default even for the latency. */
+    .PortRangeHints =
+        (const LADSPA_PortRangeHint[]){{0}, {0}, EACH_CONTROL(HINT){LADSPA_HINT_DEFAULT_0}},
     .instantiate = ladspa_create,
     .connect_port = connect_port,
     .activate = activate,

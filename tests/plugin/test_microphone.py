@@ -10,7 +10,7 @@ from livederev import Config, Dereverberator, dereverberate
 from support import signals
 from support.browser import chromium_recorder
 from support.listening import Player, Tap, follow, lag
-from support.plugin import built, error_db, with_lasting_microphone
+from support.plugin import built, error_db, log_in_again, with_lasting_microphone
 from support.signals import estoi, reverberant, speech
 from support.sound_server import RATE
 from support.stalls import Stalls
@@ -20,28 +20,36 @@ pytestmark = [pytest.mark.realtime, pytest.mark.parametrize("server", ["pipewire
 GENTLE = Config(depth=0.5)
 
 
+def take_without_a_stall(server, sound):
+    """PipeWire itself loses sound when the machine misses most of a cycle."""
+    for _ in range(5):
+        with Tap(server, "livederev") as out, Stalls(0.0035) as stalls:
+            start = time.monotonic()
+            with Player(server, "room", np.pad(sound, RATE)):
+                recording = out.between(start, start + len(sound) / RATE + 2)
+        if not stalls.times:
+            return recording
+        log_in_again(server)
+    pytest.fail("the machine hardly ran")
+
+
 def test_it_gives_what_python_does(server):
     with_lasting_microphone(server, built() / "livederev.so")
     wet = reverberant(3, RATE).astype(np.float32)
-    with Tap(server, "livederev") as out, Stalls(0.0035) as stalls:
-        start = time.monotonic()
-        with Player(server, "room", np.pad(wet, (RATE, RATE))):
-            recording = out.between(start, start + 5.5)
-    # Where the speech falls among the hops depends on the silence that came first.
-    late, onset = Dereverberator(RATE).latency_samples, lag(wet, recording)
-    calm = min((t - start for t in stalls.times if t > start + onset / RATE - 0.2), default=9)
-    length = min(len(wet), round(RATE * (calm - 0.1)) - onset)
-    assert length > RATE // 10, "the machine hardly ran"
+    recording = take_without_a_stall(server, wet)
+    late = Dereverberator(RATE).latency_samples
+    onset = lag(dereverberate(wet, RATE, GENTLE), recording)
 
     def error(silence, frames):
         fx = Dereverberator(RATE, config=GENTLE)
-        expected = fx.process(np.pad(wet[:frames], (silence, late)))[silence + late :]
-        return error_db(recording[onset : onset + frames], expected)
+        expected = fx.process(np.pad(wet, (silence, late))[: silence + frames + late])
+        return error_db(recording[onset : onset + frames], expected[silence + late :])
 
-    # The background is tracked in stretches of 32 hops, so that far, too, the silence counts.
-    within_hop = min(range(384), key=lambda n: error(4 * 384 + n, min(length, RATE // 2)))
-    best = min(error(RATE + 384 * hops + within_hop, length) for hops in range(32))
-    print(f"{best:.0f} dB over {length / RATE:.1f} s")
+    # The silence that came first decides where the speech falls in a hop of 384 frames, and among
+    # the 32 hops in which the background is tracked.
+    within_hop = min(range(384), key=lambda n: error(4 * 384 + n, RATE))
+    best = min(error(RATE + 384 * hops + within_hop, len(wet)) for hops in range(32))
+    print(f"{best:.0f} dB")
     assert best < -60
 
 
