@@ -106,7 +106,7 @@ class Supervisor:
 
     def _watch(self, streams: Streams) -> None:
         """Raise when the sound is lost."""
-        route, settled, checks_due = self.route, False, 0
+        route, settled = self.route, False
         while not (self._stopping.is_set() or self.capture.error):
             streams.tend()
             if streams.playback.steering.settled and not settled:
@@ -116,11 +116,8 @@ class Supervisor:
             if failure := self._failure_of(streams):
                 route.verify()  # which may know why
                 raise failure
-            if route.changed.wait(TICK_SECONDS):
+            if route.changed.wait(TICK_SECONDS) and not self._stopping.is_set():
                 route.changed.clear()
-                checks_due = 2  # PipeWire may tell of a move before its lists show it
-            if checks_due and not self._stopping.is_set():
-                checks_due -= 1
                 route.verify()
 
     def _failure_of(self, streams: Streams) -> Exception | None:

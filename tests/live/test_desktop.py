@@ -145,6 +145,6 @@ def test_a_link_that_is_moved_to_the_raw_microphone_is_made_again(server):
         time.sleep(0.5)
         module = server.module("source_name=livederev")
         link = server.stream("source-outputs", f"Owner Module: {module}\n")
-        server.pactl("move-source-output", link, "mic")
+        server.move_recording(link, "mic")
         run.says("is being made again")
         run.says("sound is back")

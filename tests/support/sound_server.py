@@ -148,6 +148,20 @@ class SoundServer:
 
         wait_until(took_effect, what=f"the default {kind}")
 
+    def move_recording(self, stream, source):
+        """PipeWire now and then drops the request, so it is made until the stream moves or ends."""
+
+        def places():
+            lines = self.pactl("list", "short", "source-outputs").splitlines()
+            return [line.split()[1] for line in lines if line.split()[0] == stream]
+
+        def took_effect():
+            self._succeeds("pactl", "move-source-output", stream, source)
+            return places() != before
+
+        before = places()
+        wait_until(took_effect, what="the move")
+
     def _succeeds(self, *command):
         return subprocess.run(command, env=self.env, capture_output=True).returncode == 0
 
