@@ -78,22 +78,28 @@ class SignalPath:
         self, block: NDArray[Any], out: NDArray[Any], full_scale: float, share: float
     ) -> None:
         """Fill `out` from `block`, both (frames, channels), fading to `share` of wet sound."""
-        most = self._dry.shape[1]
-        for start in range(0, len(block), most):
-            piece = block[start : start + most]
-            dry, wet = self._dry[:, : len(piece)], self._wet[:, : len(piece)]
-            with np.errstate(invalid="ignore"):  # a signalling NaN would make NumPy print
-                dry[:] = piece.T
-            self.method.process(self._spaces, dry, wet, full_scale)
-            for channel, denoiser in enumerate(self._denoisers):
-                denoiser.process(dry[channel], wet[channel])
-            if self._loudness:
-                loudness.restore(self._loudness, self._dry, self._wet, len(piece))
-            reached = share if self._share is None else self._share  # no fade at the start
-            for channel in range(self._outputs):
-                self._share = mix.blend(
-                    dry[channel], wet[channel], self._gain, reached, share, self._fade_step
-                )
-                if full_scale != 1:
-                    mix.to_integer_scale(wet[channel], full_scale)
-            out[start : start + most] = wet[: self._outputs].T
+        count, most = len(block), self._dry.shape[1]
+        if count > most:
+            for start in range(0, count, most):
+                piece = slice(start, start + most)
+                self.process(block[piece], out[piece], full_scale, share)
+            return
+        if not count:
+            return
+        dry, wet = self._dry[:, :count], self._wet[:, :count]
+        with np.errstate(invalid="ignore"):  # a signalling NaN would make NumPy print
+            dry[...] = block.T
+        self.method.process(self._spaces, dry, wet, full_scale)
+        for channel, denoiser in enumerate(self._denoisers):
+            denoiser.process(dry[channel], wet[channel])
+        if self._loudness:
+            loudness.restore(self._loudness, self._dry, self._wet, count)
+        reached = share if self._share is None else self._share  # no fade at the start
+        for channel in range(self._outputs):
+            mixed = wet[channel]
+            self._share = mix.blend(
+                dry[channel], mixed, self._gain, reached, share, self._fade_step
+            )
+            if full_scale != 1:
+                mix.to_integer_scale(mixed, full_scale)
+            out[:, channel] = mixed

@@ -17,6 +17,7 @@ from livederev.dsp.adaptive import (
 )
 from livederev.dsp.adaptive import factorization as nmf
 from livederev.dsp.adaptive.smoothing import moving_mean
+from livederev.dsp.lanes import LANES
 from support.signals import RATE, microphones, speech
 
 
@@ -297,7 +298,7 @@ def test_predictor(rng, inputs):
     for n in range(echo, frames):
         Y[n] += (0.8 if n < 90 else -0.8) * Y[n - echo, source]  # to be found; then it changes
     past = np.pad(Y, ((lags.max(), 0), (0, 0), (0, 0)))
-    used = np.arange(len(lags)) < np.repeat(predictor.TILE_TAPS, 64)[:, None]
+    used = np.arange(len(lags)) < np.repeat(predictor.TILE_TAPS, LANES)[:, None]
     prior = np.diag(variances).astype(complex)
     w, P = np.zeros((inputs, bins, len(lags)), complex), np.tile(prior, (bins, 1, 1))
     state, heard = predictor.create(bins, inputs), frame.create(inputs, bins)
@@ -320,8 +321,8 @@ def test_predictor(rng, inputs):
         u = np.einsum("kij,kj->ki", P, x)
         d = mean_around(gains * np.mean(abs(error) ** 2, axis=0), 1)
         d += abs(x) ** 2 @ (predictor.FLOOR_SHARE * variances) + (x.conj() * u).sum(axis=1).real
-        period = np.repeat(predictor.TILE_PERIOD, 64)
-        learns = (n + 1) % period == np.repeat(predictor.TILE_TURN, 64)
+        period = np.repeat(predictor.TILE_PERIOD, LANES)
+        learns = (n + 1) % period == np.repeat(predictor.TILE_TURN, LANES)
         u *= learns[:, None]
         w += u * (error.conj() / d)[:, :, None]
         P -= u[:, :, None] * u.conj()[:, None, :] / d[:, None, None]
@@ -343,16 +344,16 @@ def test_rewiring_conditions_the_taps_on_the_lost_ones_being_zero(rng):
         predictor.predict(state, heard, both)
         predictor.update_taps(state, both, np.ones(64, "f4"), 0.0, False)
 
-    def unpacked(rows):
-        return (rows[:, :64] + 1j * rows[:, 64:]).T
+    def unpacked(tiles):
+        return np.hstack(tiles[..., :LANES] + 1j * tiles[..., LANES:]).T
 
-    w, P = unpacked(state.taps[1, 0]), np.zeros((64, 22, 22), complex)
-    P[:, *np.tril_indices(22)] = unpacked(state.covariance[0])
+    w, P = unpacked(state.taps[1]), np.zeros((64, 22, 22), complex)
+    P[:, *np.tril_indices(22)] = unpacked(state.covariance)
     P += np.tril(P, -1).conj().transpose(0, 2, 1)
     kept, lost = slice(1, None, 2), slice(0, None, 2)
     shift = P[:, kept, lost] @ np.linalg.solve(P[:, lost, lost], w[:, lost, None])
     predictor.rewire(state, both[1:])
-    after = unpacked(state.taps[1, 0])
+    after = unpacked(state.taps[1])
     assert np.linalg.norm(after[:, kept] - w[:, kept] + shift[..., 0]) < 0.05 * np.linalg.norm(
         shift
     )

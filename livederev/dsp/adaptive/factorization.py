@@ -6,7 +6,7 @@ In each band the observed power Y is modelled as
     H[t] = (1, LEAK_1, LEAK_2, 0, ...)[t] + (t >= 1) * height * ratio^t
 
 and fitted in the Itakura-Saito sense, so that quiet tails count and the level does not. As H is
-an exponential, every sum over t is a recursion. Bands are the innermost loop, which vectorises.
+an exponential, every sum over t is a recursion. Loops over the bands vectorise.
 """
 
 import math
@@ -48,7 +48,7 @@ class Factorization(NamedTuple):
     curvature: Doubles  # (2, bands), likewise
     height: Doubles  # (bands,)
     ratio: Doubles  # (bands,)
-    work: Doubles  # (6, bands)
+    work: Doubles  # (4, bands)
 
 
 def create(bands: int, silence: float) -> Factorization:
@@ -62,7 +62,7 @@ def create(bands: int, silence: float) -> Factorization:
         curvature=np.zeros((2, bands)),
         height=np.exp(room[LEVEL]),
         ratio=np.exp(-room[DECAY]),
-        work=np.zeros((6, bands)),
+        work=np.zeros((4, bands)),
     )
 
 
@@ -107,25 +107,20 @@ def update_speech(state: Factorization) -> None:
 
     S[m] *= sum(H[n - m] Y[n] / X[n]^2) / (sum(H[n - m] / X[n]) + SPARSITY / X[m])
     """
-    Y, S, X, height, ratio, work = state.Y, state.S, state.X, state.height, state.ratio, state.work
-    # Going back in time: the terms of the next frame, of the one after, and of the whole tail.
-    work[:] = 0.0
-    above_1, above_2, above_tail = work[0], work[1], work[2]
-    below_1, below_2, below_tail = work[3], work[4], work[5]
-    for m in range(WINDOW - 1, -1, -1):
-        observed, modelled, speech = Y[m], X[m], S[2 + m]
-        for b in range(len(height)):
-            below = 1 / modelled[b]
-            above = observed[b] * below * below
-            pull = above + LEAK_1 * above_1[b] + LEAK_2 * above_2[b] + height[b] * above_tail[b]
-            push = below + LEAK_1 * below_1[b] + LEAK_2 * below_2[b] + height[b] * below_tail[b]
-            speech[b] = max(
-                speech[b] * pull / (push + SPARSITY * below), SPEECH_FLOOR * observed[b]
-            )
-            above_tail[b] = ratio[b] * (above_tail[b] + above)
-            below_tail[b] = ratio[b] * (below_tail[b] + below)
-            above_2[b], above_1[b] = above_1[b], above
-            below_2[b], below_1[b] = below_1[b], below
+    Y, S, X = state.Y, state.S, state.X
+    for b in range(len(state.height)):  # outermost here, so that the six sums stay in registers
+        height, ratio = state.height[b], state.ratio[b]
+        # Going back in time: the terms of the next frame, of the one after, and of the whole tail.
+        above_1 = above_2 = above_tail = below_1 = below_2 = below_tail = 0.0
+        for m in range(WINDOW - 1, -1, -1):
+            below = 1 / X[m, b]
+            above = Y[m, b] * below * below
+            pull = above + LEAK_1 * above_1 + LEAK_2 * above_2 + height * above_tail
+            push = below + LEAK_1 * below_1 + LEAK_2 * below_2 + height * below_tail
+            moved = S[2 + m, b] * pull / (push + SPARSITY * below)
+            S[2 + m, b] = max(moved, SPEECH_FLOOR * Y[m, b])
+            above_tail, below_tail = ratio * (above_tail + above), ratio * (below_tail + below)
+            above_2, above_1, below_2, below_1 = above_1, above, below_1, below
 
 
 @kernel

@@ -1,7 +1,7 @@
 """The predictor's arithmetic: a Kalman filter on the taps of LANES neighbouring bins at once.
 
 A row is (2 * LANES,) float32: one complex number a bin, the real parts and then the imaginary.
-Loops over a fixed number of lanes are what the compiler turns into vector code.
+So a row is one cache line, and all of a step works within the fastest cache.
 
 taps, spread : (L, row) w, and P x.
 history      : (slots, row) past frames; x[i] is history[slots[i]].
@@ -11,22 +11,32 @@ covariance   : (L (L + 1) / 2, row) the lower half of the Hermitian P, row by ro
 import numpy as np
 
 from livederev.dsp.jit import Integers, Singles, kernel
+from livederev.dsp.lanes import LANES, Lanes, everywhere, load, store
 
-LANES = 64
+ROW = 2 * LANES
 _ALMOST_EXACT, _TINY = np.float32(1.01), np.float32(1e-9)  # keep P positive in float32
 
 
 @kernel
-def predict(taps: Singles, history: Singles, slots: Integers, prediction: Singles) -> None:
-    """prediction = w^H x, a row."""
-    prediction[:] = 0.0
+def get(rows: Singles, index: int) -> tuple[Lanes, Lanes]:
+    return load(rows, index * ROW), load(rows, index * ROW + LANES)
+
+
+@kernel
+def put(rows: Singles, index: int, real: Lanes, imag: Lanes) -> None:
+    store(rows, index * ROW, real)
+    store(rows, index * ROW + LANES, imag)
+
+
+@kernel
+def predict(taps: Singles, history: Singles, slots: Integers) -> tuple[Lanes, Lanes]:
+    """w^H x"""
+    real = imag = everywhere(0.0)
     for i in range(len(taps)):
-        w, x = taps[i], history[slots[i]]
-        for re in range(LANES):
-            im = re + LANES
-            w_re, w_im, x_re, x_im = w[re], w[im], x[re], x[im]
-            prediction[re] += w_re * x_re + w_im * x_im
-            prediction[im] += w_re * x_im - w_im * x_re
+        (w_re, w_im), (x_re, x_im) = get(taps, i), get(history, slots[i])
+        real += w_re * x_re + w_im * x_im
+        imag += w_re * x_im - w_im * x_re
+    return real, imag
 
 
 @kernel
@@ -34,22 +44,15 @@ def multiply(covariance: Singles, history: Singles, slots: Integers, spread: Sin
     """spread = P x. Each stored entry serves twice, as itself and as its mirror image."""
     entry = 0
     for i in range(len(spread)):
-        x_i, u_i, diagonal = history[slots[i]], spread[i], covariance[entry + i]
-        for re in range(LANES):
-            u_i[re], u_i[re + LANES] = diagonal[re] * x_i[re], diagonal[re] * x_i[re + LANES]
+        (i_re, i_im), diagonal = get(history, slots[i]), get(covariance, entry + i)[0]
+        real, imag = diagonal * i_re, diagonal * i_im
         for j in range(i):
-            p, x_j, u_j = covariance[entry + j], history[slots[j]], spread[j]
-            # Two loops: as one, with two rows written, the compiler gives up on vectors.
-            for re in range(LANES):
-                im = re + LANES
-                p_re, p_im, x_re, x_im = p[re], p[im], x_j[re], x_j[im]
-                u_i[re] += p_re * x_re - p_im * x_im
-                u_i[im] += p_re * x_im + p_im * x_re
-            for re in range(LANES):
-                im = re + LANES
-                p_re, p_im, x_re, x_im = p[re], p[im], x_i[re], x_i[im]
-                u_j[re] += p_re * x_re + p_im * x_im
-                u_j[im] += p_re * x_im - p_im * x_re
+            (p_re, p_im), (j_re, j_im) = get(covariance, entry + j), get(history, slots[j])
+            real += p_re * j_re - p_im * j_im
+            imag += p_re * j_im + p_im * j_re
+            u_re, u_im = get(spread, j)
+            put(spread, j, u_re + p_re * i_re + p_im * i_im, u_im + p_re * i_im - p_im * i_re)
+        put(spread, i, real, imag)
         entry += i + 1
 
 
@@ -63,31 +66,28 @@ def normalise(
 
     variance : (LANES,), the power of the dry speech.
     """
+    total = load(variance, 0)
     for i in range(len(spread)):
-        x, u, weight = history[slots[i]], spread[i], floor_weights[i]
-        for re in range(LANES):
-            im = re + LANES
-            variance[re] += x[re] * (u[re] + weight * x[re]) + x[im] * (u[im] + weight * x[im])
-    scale = variance
-    for re in range(LANES):
-        scale[re] = np.float32(1) / np.sqrt(variance[re])
+        (x_re, x_im), (u_re, u_im) = get(history, slots[i]), get(spread, i)
+        weight = everywhere(floor_weights[i])
+        total += x_re * (u_re + weight * x_re) + x_im * (u_im + weight * x_im)
+    store(variance, 0, total)
+    for lane in range(LANES):
+        variance[lane] = np.float32(1) / np.sqrt(variance[lane])
+    scale = load(variance, 0)
     for i in range(len(spread)):
-        u = spread[i]
-        for re in range(LANES):
-            u[re], u[re + LANES] = u[re] * scale[re], u[re + LANES] * scale[re]
+        u_re, u_im = get(spread, i)
+        put(spread, i, scale * u_re, scale * u_im)
 
 
 @kernel
 def correct_taps(taps: Singles, spread: Singles, error: Singles, scale: Singles) -> None:
     """w += P x conj(error) / d, from what `normalise` left."""
+    e_re, e_im = get(error, 0)
+    e_re, e_im = e_re * load(scale, 0), e_im * load(scale, 0)
     for i in range(len(taps)):
-        w, u = taps[i], spread[i]
-        for re in range(LANES):
-            im = re + LANES
-            u_re, u_im = u[re], u[im]
-            e_re, e_im = error[re] * scale[re], error[im] * scale[re]
-            w[re] += u_re * e_re + u_im * e_im
-            w[im] += u_im * e_re - u_re * e_im
+        (w_re, w_im), (u_re, u_im) = get(taps, i), get(spread, i)
+        put(taps, i, w_re + (u_re * e_re + u_im * e_im), w_im + (u_im * e_re - u_re * e_im))
 
 
 @kernel
@@ -124,17 +124,14 @@ def correct_covariance(covariance: Singles, spread: Singles, prior: Singles, dri
     Doubt grows back toward the prior and never past it. A forgetting factor would instead let
     P grow without bound in every direction that the sound does not excite.
     """
-    keep, entry = np.float32(1 - drift), 0
+    keep, entry = everywhere(1 - drift), 0
     for i in range(len(spread)):
-        u_i = spread[i]
+        i_re, i_im = get(spread, i)
         for j in range(i):
-            p, u_j = covariance[entry + j], spread[j]
-            for re in range(LANES):
-                im = re + LANES
-                i_re, i_im, j_re, j_im = u_i[re], u_i[im], u_j[re], u_j[im]
-                p[re] = keep * (p[re] - (i_re * j_re + i_im * j_im))
-                p[im] = keep * (p[im] - (i_im * j_re - i_re * j_im))
-        p, regained = covariance[entry + i], np.float32(drift * prior[i])
-        for re in range(LANES):
-            p[re] = keep * (p[re] - u_i[re] ** 2 - u_i[re + LANES] ** 2) + regained
+            (p_re, p_im), (j_re, j_im) = get(covariance, entry + j), get(spread, j)
+            p_re, p_im = p_re - i_re * j_re - i_im * j_im, p_im - i_im * j_re + i_re * j_im
+            put(covariance, entry + j, keep * p_re, keep * p_im)
+        p_re, p_im = get(covariance, entry + i)
+        p_re = keep * (p_re - i_re * i_re - i_im * i_im) + everywhere(drift * prior[i])
+        put(covariance, entry + i, p_re, p_im)
         entry += i + 1

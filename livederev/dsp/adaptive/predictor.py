@@ -10,9 +10,9 @@ import numpy as np
 
 from livederev.dsp.adaptive import kalman
 from livederev.dsp.adaptive.frame import Frame, measure_power
-from livederev.dsp.adaptive.kalman import LANES
 from livederev.dsp.adaptive.smoothing import moving_mean
 from livederev.dsp.jit import Integers, Singles, kernel
+from livederev.dsp.lanes import LANES, everywhere, load, store, zeros
 from livederev.dsp.stft import SILENT_POWER
 
 _SILENT_POWER = np.float32(SILENT_POWER)
@@ -24,13 +24,15 @@ LAGS = np.array([*range(2, 9), *range(9, 39, 2)])
 # All are among LAGS, so that they stay of use when one microphone is left.
 ARRAY_LAGS = np.repeat([2, 3, 4, 5, 7, 9, 11, 13, 15, 19, 23], 2)
 SLOTS = int(LAGS[-1]) + 1
-# Lags used in each tile of LANES bins, 2 kHz wide. Rooms die away sooner at high frequencies,
-# and above 8 kHz there is too little voice to be worth the time.
-TILE_TAPS = (22, 22, 14, 14)
+# A tile is LANES bins, and what follows is set for each 2 kHz of them.
+_TILES_IN_2_KHZ = 64 // LANES
+# Lags used. Rooms die away sooner at high frequencies, and above 8 kHz there is too little voice
+# to be worth the time.
+TILE_TAPS = np.repeat([22, 22, 14, 14], _TILES_IN_2_KHZ)
 # Every how many hops a tile learns. Overlapping frames repeat most of each other's lesson, and
 # the tiles take turns, so that no hop costs much more than another.
-TILE_PERIOD = (1, 2, 2, 2)
-TILE_TURN = (0, 0, 1, 1)
+TILE_PERIOD = np.repeat([1, 2, 2, 2], _TILES_IN_2_KHZ)
+TILE_TURN = np.repeat([0, 0, 1, 1], _TILES_IN_2_KHZ)
 
 PRIOR = (0.015 * 0.93 ** (LAGS - LAGS[0])).astype(np.float32)  # a tap's variance, in any room
 ARRAY_PRIOR = (0.025 * 0.94 ** (ARRAY_LAGS - LAGS[0])).astype(np.float32)
@@ -67,12 +69,9 @@ class Predictor(NamedTuple):
 
 
 def create(bins: int, microphones: int = 1) -> Predictor:
-    """A predictor for as many whole tiles as `bins` holds: none for 0. `restart` it first."""
-    tiles, lags, row = min(bins // LANES, len(TILE_TAPS)), len(LAGS), 2 * LANES
-
-    def zeros(*shape: int) -> Singles:
-        return np.zeros(shape, np.float32)
-
+    """A predictor for each whole 2 kHz that `bins` holds: none for 0. `restart` it first."""
+    tiles = min(bins // LANES // _TILES_IN_2_KHZ * _TILES_IN_2_KHZ, len(TILE_TAPS))
+    lags, row = len(LAGS), kalman.ROW
     return Predictor(
         history=zeros(tiles, microphones * SLOTS, row),
         taps=zeros(microphones, tiles, lags, row),
@@ -175,37 +174,29 @@ def predict(state: Predictor, heard: Frame, microphones: Integers) -> None:
     for i in range(len(state.slots)):
         state.slots[i] = wiring[MICROPHONE, i] * SLOTS + (now - wiring[LAG, i]) % SLOTS
     state.error_power[:] = _SILENT_POWER
-    share = np.float32(1 / len(microphones))
+    share = everywhere(1 / len(microphones))
     for tile in range(len(state.history)):
         first, history = tile * LANES, state.history[tile]
         for m in microphones:
-            real, imag, newest = (
-                heard.real[m, first:],
-                heard.imag[m, first:],
-                history[m * SLOTS + now],
-            )
-            for re in range(LANES):
-                newest[re], newest[re + LANES] = real[re], imag[re]
-        for m in microphones:
-            prediction, error = state.prediction[m, tile], state.error[m, tile]
-            kalman.predict(state.taps[m, tile, : TILE_TAPS[tile]], history, state.slots, prediction)
-            newest, error_power = history[m * SLOTS + now], state.error_power[first:]
-            for j in range(2 * LANES):
-                error[j] = newest[j] - prediction[j]
-            for k in range(LANES):
-                error_power[k] += share * (error[k] ** 2 + error[k + LANES] ** 2)
+            real, imag = load(heard.real[m], first), load(heard.imag[m], first)
+            kalman.put(history, m * SLOTS + now, real, imag)  # which no lag points to
+            taps = state.taps[m, tile, : TILE_TAPS[tile]]
+            predicted_re, predicted_im = kalman.predict(taps, history, state.slots)
+            kalman.put(state.prediction[m], tile, predicted_re, predicted_im)
+            real, imag = real - predicted_re, imag - predicted_im
+            kalman.put(state.error[m], tile, real, imag)
+            power = share * (real * real + imag * imag)
+            store(state.error_power, first, load(state.error_power, first) + power)
 
 
 @kernel
 def subtract(state: Predictor, microphone: int, frame: Frame, gate: float) -> None:
     """frame -= TRUST * gate * prediction[microphone]"""
-    share = np.float32(TRUST * gate)
+    share = everywhere(TRUST * gate)
     for tile in range(len(state.history)):
-        real, imag = frame.real[tile * LANES :], frame.imag[tile * LANES :]
-        prediction = state.prediction[microphone, tile]
-        for k in range(LANES):
-            real[k] -= share * prediction[k]
-            imag[k] -= share * prediction[k + LANES]
+        first, (real, imag) = tile * LANES, kalman.get(state.prediction[microphone], tile)
+        store(frame.real, first, load(frame.real, first) - share * real)
+        store(frame.imag, first, load(frame.imag, first) - share * imag)
     measure_power(frame)
 
 
