@@ -6,10 +6,8 @@ import os
 import stat
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from livederev.errors import LivederevError, Notify
 from livederev.files import contents, formats, pcm, streams, wav_header, wav_trailer
@@ -67,41 +65,50 @@ def read_one_channel(path: Path, max_seconds: int, notify: Notify) -> tuple[Bloc
     def note(text: str) -> None:
         notify(f"{path}: {text}")
 
-    try:
-        with open_input(path, None, None, Remarks(note, note)) as recording:
+    @contextlib.contextmanager
+    def opened(tell: Notify) -> Iterator[tuple[Description, Iterator[Block]]]:
+        with open_input(path, None, None, Remarks(tell, tell)) as recording:
             (source,) = recording.tracks
-            audio, remedy = source.description, "Cut out a part with sox or ffmpeg."
-            compact = (block.astype(np.float32) for block in source.blocks)
-            blocks = _all_blocks(audio, compact, max_seconds * audio.rate, remedy)
+            most = max_seconds * source.description.rate
+            yield source.description, _limited(source, most, "Cut out a part with sox or ffmpeg.")
+
+    try:
+        with opened(note) as (audio, blocks):
+            if audio.channels > 1 and path.is_file():  # read twice, rather than hold them all
+                channel = live_channel(blocks)
+                with opened(lambda _: None) as (_, again):
+                    parts = [block[:, channel].astype(np.float32) for block in again]
+            else:
+                held = [block.astype(np.float32) for block in blocks]
+                channel = live_channel(held)
+                parts = [block[:, channel] for block in held]
     except LivederevError as error:
         raise LivederevError(f"{path}: {error}") from None
-    channel = live_channel(blocks)
     if audio.channels > 1:
         note(f"only channel {channel + 1} of its {audio.channels} is used.")
-    return np.concatenate([block[:, channel] for block in blocks], dtype=float), audio.rate
+    return np.concatenate(parts, dtype=float), audio.rate
 
 
 def gather(source: Source, max_samples: int, remedy: str) -> Block:
     """Read a source to its end, unless it holds over `max_samples`, all channels counted."""
-    audio = source.description
-    return np.concatenate(_all_blocks(audio, source.blocks, max_samples // audio.channels, remedy))
+    max_frames = max_samples // source.description.channels
+    return np.concatenate(list(_limited(source, max_frames, remedy)))
 
 
-def _all_blocks(
-    audio: Description, arriving: Iterator[NDArray[Any]], max_frames: int, remedy: str
-) -> list[NDArray[Any]]:
+def _limited(source: Source, max_frames: int, remedy: str) -> Iterator[Block]:
+    """Its blocks, after an empty one that gives the shape."""
+    audio, frames = source.description, 0
     too_long = LivederevError(
         f"it is longer than the limit, which for it is {max_frames // audio.rate} s. {remedy}"
     )
     if audio.exact and (audio.frames or 0) > max_frames:
         raise too_long
-    blocks, frames = [np.zeros((0, audio.channels))], 0
-    for block in arriving:
+    yield np.zeros((0, audio.channels))
+    for block in source.blocks:
         frames += len(block)
         if frames > max_frames:
             raise too_long
-        blocks.append(block)
-    return blocks
+        yield block
 
 
 @contextlib.contextmanager

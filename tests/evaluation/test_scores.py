@@ -1,6 +1,7 @@
 """The three measures, and `livederev score`."""
 
 import json
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from scipy.signal import fftconvolve, resample_poly
 from livederev import score
 from livederev.evaluation.alignment import find_delay
 from livederev.evaluation.room import simulate_room
+from livederev.files.reading import read_one_channel
 from support.programs import livederev
 from support.signals import RATE, in_room, noise, reverberant, speech
 
@@ -93,3 +95,17 @@ def test_a_dead_channel_is_passed_over(dead, tmp_path):
     result = livederev("score", tmp_path / "in.wav", "--json")
     assert json.loads(result.stdout) == pytest.approx(score(wet, RATE))
     assert "channel 2" in result.stderr
+    piped = livederev("score", "/dev/stdin", "--json", stdin=(tmp_path / "in.wav").read_bytes())
+    assert piped.stdout == result.stdout
+
+
+def test_only_the_scored_channel_is_held_in_memory(tmp_path):
+    studio = np.zeros((200 * RATE, 16), np.int16)
+    studio[:, 5] = np.arange(len(studio)) % 1000
+    soundfile.write(tmp_path / "in.wav", studio, RATE)
+    tracemalloc.start()
+    sound, _ = read_one_channel(tmp_path / "in.wav", 300, print)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.array_equal(sound * 2**15, studio[:, 5])
+    assert peak < 3 * sound.nbytes  # all sixteen, even as float32, would be eight times
