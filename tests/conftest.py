@@ -20,7 +20,7 @@ def compiled_kernels():
 
 @pytest.fixture(params=["pulseaudio", "pipewire"])
 def server(request):
-    server = SoundServer(request.param)
+    server = SoundServer(request.param, favoured=True)
     try:
         server.start()
         yield server

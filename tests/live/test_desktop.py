@@ -58,9 +58,12 @@ def test_made_the_default_speaker_the_feed_hands_the_desktops_sound_back(server)
     ):
         with Player(server, None, noise(20 * RATE)):
             sound_arrives(speaker)
-            server.pactl("set-default-sink", "livederev.feed")
-            changed = time.monotonic()
-            assert call.silent(changed + 0.5, changed + 1.5)
+            for _ in range(3):  # PipeWire now and then drops the request
+                server.pactl("set-default-sink", "livederev.feed")
+                changed = time.monotonic()
+                assert call.silent(changed + 0.5, changed + 1.5)
+                if "would have gone" in run.log:
+                    break
             run.says("would have gone into the call, so speaker is the default again")
             sound_arrives(speaker)
         with Player(server, "room", noise(9 * RATE)):

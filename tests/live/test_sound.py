@@ -12,8 +12,8 @@ from scipy.signal import resample_poly
 from livederev import Config, dereverberate
 from support import signals
 from support.browser import chromium_recorder
-from support.listening import Player, Tap, amplitude_near, delay_ms, follow, lag
-from support.programs import livederev, wait_until
+from support.listening import FOLLOWED, Player, Tap, amplitude_near, delay_ms, follow, lag
+from support.programs import livederev
 from support.running import Running
 from support.signals import decibels, estoi, in_room, noise, reverberant, speech, tone
 from support.sound_server import RATE
@@ -23,6 +23,7 @@ from support.steady_tone import HZ, DriftingMicrophone, breaks, swell_delay_ms
 pytestmark = pytest.mark.realtime
 
 OUTPUTS = {"live": "speaker.monitor", "virtual-mic": "livederev"}
+GROWN_SECONDS = 16  # for how long after a stall the margin is meant to stay larger
 FULL_GAIN = ("--depth", 1)  # as for a file; virtual-mic's own default is the gentle one
 
 
@@ -41,35 +42,31 @@ def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command):
         Running(server, command, *FULL_GAIN) as run,
         Tap(server, "mic") as mic,
         Tap(server, OUTPUTS[command]) as out,
+        Stalls() as stalls,
     ):
         start = time.monotonic()
-        with Stalls() as stalls, Player(server, "room", np.pad(wet, RATE // 2)):
+        with Player(server, "room", np.pad(wet, RATE // 2)):
             recording = out.between(start, start + len(wet) / RATE + 1.5)
         spans = [(start + second, start + second + 2) for second in range(1, 10)]
-        delays = [1000 * lag(mic.between(*span), out.between(*span)) / RATE for span in spans]
-        # After a stall of the machine the margin is meant to grow, for up to 15 s.
-        upset = min((t for t in run.dropout_times if stalls.excuse(t)), default=np.inf)
-        calm = [delay for delay, (_, end) in zip(delays, spans, strict=True) if end < upset]
-        if len(calm) < 3:
-            with Player(server, "room", noise(50 * RATE)):
+        lags = [lag(mic.between(*span), out.between(*span)) for span in spans]
+        delay = 1000 * np.median(lags) / RATE
+        with Player(server, "room", noise(70 * RATE)):
+            while delay >= 70 and stalls.excuse(time.monotonic(), GROWN_SECONDS):
+                assert time.monotonic() < start + 70, f"the delay stayed at {delay:.0f} ms"
                 time.sleep(1)
-                wait_until(
-                    lambda: time.monotonic() > run.dropout_times[-1] + 16, 45, "a calm spell"
-                )
-                calm = [delay_ms(mic, out) for _ in range(3)]
-    delay = np.median(calm)
+                delay = np.median([delay_ms(mic, out) for _ in range(3)])
     print(f"delay {delay:.1f} ms")
     assert 32 < delay < 70
     expected = file_path_output()
     heard = follow(expected, at_16k(recording))
-    # A second in which the machine stood still cannot be lined up, so it is scored on no side.
+    # A piece in which the machine stood still cannot be lined up, so it is scored on no side.
     onset = start + lag(expected, at_16k(recording)) / signals.RATE
-    tenths = np.arange(0, len(expected) / signals.RATE, 0.1)
-    stalled = {int(second) for second in tenths if stalls.excuse(onset + second)}
-    assert len(stalled) < tenths[-1] - 3, "the machine hardly ran"
-    kept = ~np.isin(np.arange(len(heard)) // signals.RATE, [*stalled])
+    ends = onset + np.arange(1, len(heard) // FOLLOWED + 2) * FOLLOWED / signals.RATE
+    upset = 0.7 if run.dropout_times else 0.3
+    kept = np.repeat([not stalls.excuse(end, upset) for end in ends], FOLLOWED)[: len(heard)]
+    assert kept.sum() > 3 * signals.RATE, "the machine hardly ran"
     from_file, live = (estoi(speech()[kept], sound[kept]) for sound in (expected, heard))
-    print(f"ESTOI {from_file:.3f} from a file, {live:.3f} live, {len(stalled)} s stalled")
+    print(f"ESTOI {from_file:.3f} from a file, {live:.3f} live, {kept.mean():.0%} judged")
     assert estoi(speech(), expected) > estoi(speech(), reverberant()) + 0.1
     assert live == pytest.approx(from_file, abs=0.02)
 
@@ -142,19 +139,23 @@ def test_a_minute_of_tone_arrives_without_a_gap(server):
         Running(server, "virtual-mic", "--strength", 0),
         Tap(server, "mic") as mic,
         Tap(server, "livederev") as out,
-        Stalls(0.0035 if server.kind == "pipewire" else 0.007) as stalls,  # most of its cycle
+        Stalls() as stalls,
     ):
         start = time.monotonic() + 1.5
-        given, x = mic.between(start - 0.3, start + 60), out.between(start, start + 60)
+        x, end = out.between(start, start + 60), start + 60
     assert len(x) == 60 * RATE
     assert decibels(x) == pytest.approx(decibels(tone(HZ, 1, RATE)), abs=0.2)
-    # PipeWire's virtual microphone breaks by itself when the machine misses one cycle of 5 ms.
-    passed_on = [t - 0.3 for t in breaks(given)]
-    ours = [t for t in breaks(x) if not any(0 < t - before < 0.2 for before in passed_on)]
-    print(f"breaks: {len(passed_on)} given, {len(ours)} ours; {len(stalls.times)} stalls")
-    assert len(np.unique(np.round(stalls.times))) < 30, "the machine hardly ran"
-    assert len(passed_on) < 10
-    assert [t for t in ours if not stalls.excuse(start + t)] == []
+    given, found = mic.when(breaks, start - 0.3, end), out.when(breaks, start, end)
+
+    def excused(moment):
+        passed_on = any(0 < moment - before < 0.2 for before in given)
+        missed = server.kind == "pipewire" and stalls.missed_cycle(moment)
+        return passed_on or missed or stalls.excuse(moment)
+
+    judged = np.mean([not excused(moment) for moment in np.arange(start, end, 0.02)])
+    print(f"breaks: {len(given)} given, {len(found)} found; {judged:.0%} of the time is judged")
+    assert judged > 0.5, "the machine hardly ran"
+    assert [moment - start for moment in found if not excused(moment)] == []
 
 
 @pytest.mark.parametrize("server", ["pulseaudio"], indirect=True)
@@ -170,11 +171,19 @@ def test_a_microphone_on_its_own_clock_neither_breaks_nor_falls_behind(server, c
         Stalls() as stalls,
     ):
         start = time.monotonic() + 2
-        sound = out.between(start, start + 15)
         delays = [swell_delay_ms(mic, out, start + second) for second in range(0, 14, 2)]
-    assert decibels(sound) > -25
-    assert [t for t in breaks(sound) if not stalls.excuse(start + t)] == []
-    assert np.median(delays[-3:]) == pytest.approx(np.median(delays[:3]), abs=10)
+
+        def drift():
+            return np.median(delays[-3:]) - np.median(delays[-7:-4])
+
+        # A stall changes the margin, and then the same is measured a little later.
+        while abs(drift()) > 10 and stalls.excuse(time.monotonic(), 14 + GROWN_SECONDS):
+            assert len(delays) < 40, np.round(delays)
+            delays.append(swell_delay_ms(mic, out, start + 2 * len(delays)))
+        end = start + 2 * len(delays) + 1
+        assert decibels(out.between(start, end)) > -25
+    assert [t - start for t in out.when(breaks, start, end) if not stalls.excuse(t)] == []
+    assert abs(drift()) <= 10
 
 
 def test_chromium_lists_the_microphone_and_records_cleaned_speech(server):

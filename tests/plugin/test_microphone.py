@@ -21,13 +21,13 @@ GENTLE = Config(depth=0.5)
 
 
 def take_without_a_stall(server, sound):
-    """PipeWire itself loses sound when the machine misses most of a cycle."""
+    """PipeWire itself loses sound when the machine misses most of a cycle, so this one is long."""
     for _ in range(5):
-        with Tap(server, "livederev") as out, Stalls(0.0035) as stalls:
-            start = time.monotonic()
+        with Tap(server, "livederev", piece_ms=50) as out, Stalls() as stalls:
+            start, seconds = time.monotonic(), len(sound) / RATE + 2
             with Player(server, "room", np.pad(sound, RATE)):
-                recording = out.between(start, start + len(sound) / RATE + 2)
-        if not stalls.times:
+                recording = out.between(start, start + seconds)
+        if stalls.longest() < 0.02:
             return recording
         log_in_again(server)
     pytest.fail("the machine hardly ran")

@@ -13,6 +13,7 @@ from support.programs import wait_until
 from support.signals import decibels
 from support.sound_server import RATE
 
+FOLLOWED = signals.RATE // 4  # frames that `follow` lines up at a time
 _FORMAT = ["--raw", "--format=float32le", f"--rate={RATE}"]
 
 
@@ -45,8 +46,9 @@ class Player:
 class Tap:
     """Records a source while the context lasts, noting when each piece arrives."""
 
-    def __init__(self, server, source):
-        command = ["parec", *_FORMAT, "--channels=1", f"--device={source}", "--latency-msec=5"]
+    def __init__(self, server, source, piece_ms=5):
+        command = ["parec", *_FORMAT, "--channels=1", f"--device={source}"]
+        command.append(f"--latency-msec={piece_ms}")
         self._process = subprocess.Popen(command, env=server.env, stdout=subprocess.PIPE, bufsize=0)
         self._data, self._arrivals = bytearray(), []
         self._thread = threading.Thread(target=self._read)
@@ -68,15 +70,30 @@ class Tap:
 
     def between(self, start, end):
         """The sound of that span of time.monotonic(), once it is over."""
+        first = self._first_frame(start, end)
+        return np.frombuffer(
+            self._data[4 * first : 4 * (first + round((end - start) * RATE))], "<f4"
+        )
+
+    def when(self, find, start, end):
+        """The time.monotonic() of each second that `find` names in the sound of that span.
+
+        Each is timed by its own pieces, since sound that was lost shifts all that follows.
+        """
+        first, moments = self._first_frame(start, end), []
+        times, frames = np.array(self._arrivals[:]).T
+        for second in find(self.between(start, end)):
+            ahead = (frames - first) / RATE - second
+            moments.append(np.min((times - ahead)[ahead >= 0][:10]))
+        return moments
+
+    def _first_frame(self, start, end):
         time.sleep(max(end + 0.1 - time.monotonic(), 0))
         times, frames = np.array(self._arrivals[:]).T
         near = (times > start - 0.1) & (times < end + 0.1)
         assert near.any(), "nothing was recorded then"
         # A piece can be handed over late but never early, so the promptest one tells the time.
-        first = max(round((start - np.min(times[near] - frames[near] / RATE)) * RATE), 0)
-        return np.frombuffer(
-            self._data[4 * first : 4 * (first + round((end - start) * RATE))], "<f4"
-        )
+        return max(round((start - np.min(times[near] - frames[near] / RATE)) * RATE), 0)
 
     def silent(self, start, end):
         """Whether all that was handed over in that span is zero. A stalled source gives nothing."""
@@ -119,8 +136,8 @@ def follow(expected, recording):
     recording = np.pad(recording, (0, len(expected)))
     offset, parts, reach = lag(expected, recording), [], 2000
     recording = np.pad(recording, reach)
-    for start in range(0, len(expected), piece := signals.RATE // 4):
-        part = expected[start : start + piece]
+    for start in range(0, len(expected), FOLLOWED):
+        part = expected[start : start + FOLLOWED]
         nearby = recording[offset + start :][: len(part) + 2 * reach]
         parts.append(np.pad(nearby, (0, len(part)))[max(lag(part, nearby), 0) :][: len(part)])
     return np.concatenate(parts)

@@ -36,8 +36,9 @@ _WIREPLUMBER = {
 
 
 class SoundServer:
-    def __init__(self, kind):
-        self.kind = kind
+    def __init__(self, kind, favoured=False):
+        """`favoured` lets PulseAudio take priority, as on a desktop. PipeWire always tries."""
+        self.kind, self._favoured = kind, favoured
         self.folder = Path(tempfile.mkdtemp(prefix="sound-"))  # short: it holds sockets
         self.daemons = []
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PULSE", "PIPEWIRE"))}
@@ -57,8 +58,9 @@ class SoundServer:
         need("pactl", "pacat")
         if self.kind == "pulseaudio":
             settings = f"default-sample-rate = {RATE}\nexit-idle-time = -1"
-            # Catching up after a freeze, a real-time thread could hog a core or be killed.
-            settings += "\nrealtime-scheduling = no\nhigh-priority = no"
+            settings += "\nrlimit-rttime = -1"  # or catching up after a freeze could kill it
+            for option in ("realtime-scheduling", "high-priority"):
+                settings += f"\n{option} = {'yes' if self._favoured else 'no'}"
             self.env["PULSE_CONFIG"] = self._write("daemon.conf", settings)
             self._spawn(
                 "pulseaudio", "-n", "--use-pid-file=no", "--load=module-native-protocol-unix"

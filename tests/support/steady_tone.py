@@ -1,12 +1,13 @@
 """A tone that shows every break in it, and whose slow swell shows how late it is."""
 
-import threading
-import time
+import subprocess
+import sys
 
 import numpy as np
 
 from support.programs import wait_until
 from support.sound_server import RATE
+from support.stalls import FAVOURED
 
 HZ = 441.3  # no whole number of cycles fits any buffer, so a lost one breaks the phase
 LEVEL = 0.1
@@ -34,31 +35,37 @@ def swell_delay_ms(early_tap, late_tap, start):
     return 1000 * np.angle(early / late) / (2 * np.pi)
 
 
-class DriftingMicrophone:
-    """The source `drifting`, whose clock is `ppm` fast. Only PulseAudio lets a source have one."""
+_SPEAK = f"""{FAVOURED}
+sound, rate, piece = open(sys.argv[1], "rb"), float(sys.argv[3]), {RATE // 250}
+with open(sys.argv[2], "wb", buffering=0) as pipe:
+    due = time.monotonic()
+    while pipe.write(sound.read(4 * piece)):
+        due += piece / rate
+        time.sleep(max(due - time.monotonic(), 0))
+"""
 
-    PIECE = RATE // 250
+
+class DriftingMicrophone:
+    """The source `drifting`, whose clock is `ppm` fast. Only PulseAudio lets a source have one.
+
+    It speaks from a process of its own, so that it is as punctual as a sound card.
+    """
+
+    SECONDS = 180
 
     def __init__(self, server, ppm):
-        self._path, self._rate = server.folder / "drifting", RATE * (1 + ppm / 1e6)
+        pipe, sound = server.folder / "drifting", server.folder / "drifting.raw"
+        steady_tone(self.SECONDS * RATE).astype("<f4").tofile(sound)
         form = [f"rate={RATE}", "channels=1", "format=float32le"]
         names = ["source_name=drifting", "source_properties=device.description=drifting"]
-        server.pactl("load-module", "module-pipe-source", f"file={self._path}", *names, *form)
-        wait_until(self._path.exists, what="the pipe")
-        self._done = threading.Event()
-        self._thread = threading.Thread(target=self._speak)
+        server.pactl("load-module", "module-pipe-source", f"file={pipe}", *names, *form)
+        wait_until(pipe.exists, what="the pipe")
+        self._command = [sys.executable, "-c", _SPEAK, sound, pipe, str(RATE * (1 + ppm / 1e6))]
 
     def __enter__(self):
-        self._thread.start()
+        self._process = subprocess.Popen(self._command)
         return self
 
     def __exit__(self, *_):
-        self._done.set()
-        self._thread.join()
-
-    def _speak(self):
-        start, spoken = time.monotonic(), 0
-        with open(self._path, "wb", buffering=0) as pipe:
-            while not self._done.wait(start + spoken / self._rate - time.monotonic()):
-                pipe.write(steady_tone(self.PIECE, spoken).astype("<f4").tobytes())
-                spoken += self.PIECE
+        self._process.kill()
+        self._process.wait()
