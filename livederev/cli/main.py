@@ -1,5 +1,6 @@
 """Runs a command, and turns whatever goes wrong into a line or two and an exit status."""
 
+import gc
 import logging
 import os
 import re
@@ -26,7 +27,9 @@ def main() -> NoReturn:
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) != signal.SIG_IGN:  # nohup ignores SIGHUP
             signal.signal(number, signal.default_int_handler)
-    sys.exit(_run([f"./{a}" if _DASHED_FILE.fullmatch(a) else a for a in sys.argv[1:]]))
+    status = _run([f"./{a}" if _DASHED_FILE.fullmatch(a) else a for a in sys.argv[1:]])
+    gc.freeze()  # collecting all that numba loads would take a fifth of a short run
+    sys.exit(status)
 
 
 def _run(arguments: list[str]) -> int:
