@@ -11,6 +11,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Those that compile come first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_install.py", "test_commands.py"))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def compiled_kernels():
     """Fill the kernel cache, so that no command under test has to announce a compilation."""

@@ -35,6 +35,7 @@ def file_path_output():
     return at_16k(dereverberate(reverberant(rate=RATE), RATE))
 
 
+@pytest.mark.unbroken
 @pytest.mark.parametrize("command", OUTPUTS)
 def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command):
     wet = reverberant(rate=RATE)
@@ -133,6 +134,7 @@ def test_an_array_is_opened_with_its_own_channels_and_sent_out_as_one(server, po
     assert soundfile.info(tmp_path / "take.wav").channels == 1
 
 
+@pytest.mark.unbroken
 def test_a_minute_of_tone_arrives_without_a_gap(server):
     with (
         Player(server, "room", tone(HZ, 90, RATE)),
@@ -158,6 +160,7 @@ def test_a_minute_of_tone_arrives_without_a_gap(server):
     assert [moment - start for moment in found if not excused(moment)] == []
 
 
+@pytest.mark.unbroken
 @pytest.mark.parametrize("server", ["pulseaudio"], indirect=True)
 @pytest.mark.parametrize(("command", "ppm"), [("virtual-mic", -2000), ("live", 2000)])
 def test_a_microphone_on_its_own_clock_neither_breaks_nor_falls_behind(server, command, ppm):

@@ -33,6 +33,7 @@ def take_without_a_stall(server, sound):
     pytest.fail("the machine hardly ran")
 
 
+@pytest.mark.unbroken
 def test_it_gives_what_python_does(server):
     with_lasting_microphone(server, built() / "livederev.so")
     wet = reverberant(3, RATE).astype(np.float32)
