@@ -17,7 +17,7 @@ from support.programs import livederev
 from support.running import Running
 from support.signals import decibels, estoi, in_room, noise, reverberant, speech, tone
 from support.sound_server import RATE
-from support.stalls import Stalls
+from support.stalls import CYCLE, LONG, Stalls
 from support.steady_tone import HZ, DriftingMicrophone, breaks, swell_delay_ms
 
 pytestmark = pytest.mark.realtime
@@ -35,9 +35,8 @@ def file_path_output():
     return at_16k(dereverberate(reverberant(rate=RATE), RATE))
 
 
-@pytest.mark.unbroken
-@pytest.mark.parametrize("command", OUTPUTS)
-def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command):
+def speak_through(server, command, expected):
+    """Return the delay in ms, what was heard of `expected`, and which of it no stall touched."""
     wet = reverberant(rate=RATE)
     with (
         Running(server, command, *FULL_GAIN) as run,
@@ -52,20 +51,30 @@ def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command):
         lags = [lag(mic.between(*span), out.between(*span)) for span in spans]
         delay = 1000 * np.median(lags) / RATE
         with Player(server, "room", noise(70 * RATE)):
-            while delay >= 70 and stalls.excuse(time.monotonic(), GROWN_SECONDS):
+            while delay >= 70 and stalls.lately(GROWN_SECONDS):
                 assert time.monotonic() < start + 70, f"the delay stayed at {delay:.0f} ms"
                 time.sleep(1)
                 delay = np.median([delay_ms(mic, out) for _ in range(3)])
-    print(f"delay {delay:.1f} ms")
-    assert 32 < delay < 70
-    expected = file_path_output()
     heard = follow(expected, at_16k(recording))
-    # A piece in which the machine stood still cannot be lined up, so it is scored on no side.
     onset = start + lag(expected, at_16k(recording)) / signals.RATE
     ends = onset + np.arange(1, len(heard) // FOLLOWED + 2) * FOLLOWED / signals.RATE
-    upset = 0.7 if run.dropout_times else 0.3
-    kept = np.repeat([not stalls.excuse(end, upset) for end in ends], FOLLOWED)[: len(heard)]
-    assert kept.sum() > 3 * signals.RATE, "the machine hardly ran"
+    touched = stalls.came(LONG, ends - (0.9 if run.dropout_times else 0.4), ends + 0.05)
+    return delay, heard, np.repeat(~touched, FOLLOWED)[: len(heard)]
+
+
+@pytest.mark.unbroken
+@pytest.mark.parametrize("command", OUTPUTS)
+def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command):
+    expected = file_path_output()
+    for _ in range(4):
+        delay, heard, kept = speak_through(server, command, expected)
+        print(f"delay {delay:.1f} ms")
+        assert 32 < delay < 70
+        # A piece in which the machine stood still cannot be lined up, so it is scored on no side.
+        if kept.sum() > 4 * signals.RATE:
+            break
+    else:
+        pytest.fail("the machine hardly ran")
     from_file, live = (estoi(speech()[kept], sound[kept]) for sound in (expected, heard))
     print(f"ESTOI {from_file:.3f} from a file, {live:.3f} live, {kept.mean():.0%} judged")
     assert estoi(speech(), expected) > estoi(speech(), reverberant()) + 0.1
@@ -137,27 +146,32 @@ def test_an_array_is_opened_with_its_own_channels_and_sent_out_as_one(server, po
 @pytest.mark.unbroken
 def test_a_minute_of_tone_arrives_without_a_gap(server):
     with (
-        Player(server, "room", tone(HZ, 90, RATE)),
+        Player(server, "room", tone(HZ, 220, RATE)),
         Running(server, "virtual-mic", "--strength", 0),
         Tap(server, "mic") as mic,
         Tap(server, "livederev") as out,
         Stalls() as stalls,
     ):
         start = time.monotonic() + 1.5
-        x, end = out.between(start, start + 60), start + 60
+        for end in start + np.arange(60, 200, 15):  # longer if stalls leave under half a minute
+            time.sleep(max(end + 1 - time.monotonic(), 0))
+            given, all_along = mic.when(breaks, start - 0.3, end), np.arange(start, end, 0.01)
+            judged = 0.01 * np.sum(~beyond_us(all_along, server, stalls, given))
+            if judged > 30:
+                break
+    x, found = out.between(start, start + 60), out.when(breaks, start, end)
+    print(f"breaks: {len(given)} given, {len(found)} found; {judged:.0f} s judged")
     assert len(x) == 60 * RATE
     assert decibels(x) == pytest.approx(decibels(tone(HZ, 1, RATE)), abs=0.2)
-    given, found = mic.when(breaks, start - 0.3, end), out.when(breaks, start, end)
+    assert judged > 30, "the machine hardly ran"
+    assert list(found[~beyond_us(found, server, stalls, given)] - start) == []
 
-    def excused(moment):
-        passed_on = any(0 < moment - before < 0.2 for before in given)
-        missed = server.kind == "pipewire" and stalls.missed_cycle(moment)
-        return passed_on or missed or stalls.excuse(moment)
 
-    judged = np.mean([not excused(moment) for moment in np.arange(start, end, 0.02)])
-    print(f"breaks: {len(given)} given, {len(found)} found; {judged:.0%} of the time is judged")
-    assert judged > 0.5, "the machine hardly ran"
-    assert [moment - start for moment in found if not excused(moment)] == []
+def beyond_us(moments, server, stalls, given):
+    """Whether breaks then come of the machine, of PipeWire, or of those that were `given`."""
+    passed_on = np.searchsorted(given, moments) > np.searchsorted(given, moments - 0.2)
+    missed = stalls.came(CYCLE, moments - 0.12, moments + 0.02) & (server.kind == "pipewire")
+    return passed_on | missed | stalls.excuse(moments)
 
 
 @pytest.mark.unbroken
@@ -180,12 +194,13 @@ def test_a_microphone_on_its_own_clock_neither_breaks_nor_falls_behind(server, c
             return np.median(delays[-3:]) - np.median(delays[-7:-4])
 
         # A stall changes the margin, and then the same is measured a little later.
-        while abs(drift()) > 10 and stalls.excuse(time.monotonic(), 14 + GROWN_SECONDS):
+        while abs(drift()) > 10 and stalls.lately(14 + GROWN_SECONDS):
             assert len(delays) < 40, np.round(delays)
             delays.append(swell_delay_ms(mic, out, start + 2 * len(delays)))
         end = start + 2 * len(delays) + 1
         assert decibels(out.between(start, end)) > -25
-    assert [t - start for t in out.when(breaks, start, end) if not stalls.excuse(t)] == []
+    found = out.when(breaks, start, end)
+    assert list(found[~stalls.excuse(found)] - start) == []
     assert abs(drift()) <= 10
 
 

@@ -85,7 +85,7 @@ class Tap:
         for second in find(self.between(start, end)):
             ahead = (frames - first) / RATE - second
             moments.append(np.min((times - ahead)[ahead >= 0][:10]))
-        return moments
+        return np.array(moments)
 
     def _first_frame(self, start, end):
         time.sleep(max(end + 0.1 - time.monotonic(), 0))

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 
 import numpy as np
 
@@ -25,6 +26,11 @@ while True:
 """
 _TICK = 1e-4
 
+# Kinds of stall: so many seconds lost within so many, on any core, as sound crosses between them.
+CYCLE = 0.003, 256 / 48000  # most of a cycle of PipeWire's, which then breaks by itself
+BRIEF = 0.007, 0.008  # enough to make the margin grow, and at worst for a gap
+LONG = 0.012, 0.015  # enough that what it held back is cut out afterwards
+
 
 class Stalls:
     """An idle process on each core, which notes every time that it wakes late.
@@ -44,36 +50,33 @@ class Stalls:
         for watcher in self._watchers:
             watcher.kill()
             watcher.wait()
-        self._catch_up()
+        self._spans()
         self._notes.close()
 
     def longest(self):
-        self._catch_up()
-        return np.diff(self._spans).max(initial=0)
+        return np.diff(self._spans()).max(initial=0)
 
-    def excuse(self, moment, seconds=0.7):
-        """Whether a stall came in the `seconds` before, or just after.
+    def came(self, kind, earliest, latest):
+        """Whether there was one of that kind between these moments, which may be arrays."""
+        moments = _moments(self._spans(), *kind)
+        return np.searchsorted(moments, latest) > np.searchsorted(moments, earliest)
 
-        By default, a break then may be its own gap, or the cut that sheds its delay.
-        """
-        self._catch_up()
-        return bool(np.any((self._long - 0.2 < moment) & (moment < self._long + seconds)))
+    def lately(self, seconds):
+        now = time.monotonic()
+        return self.came(BRIEF, now - seconds, now)
 
-    def missed_cycle(self, moment):
-        """Whether most of a cycle of PipeWire's was lost just before, which it does not survive."""
-        self._catch_up()
-        return bool(np.any((self._short - 0.02 < moment) & (moment < self._short + 0.12)))
+    def excuse(self, moments):
+        """Whether breaks then may be a stall's own gap, or the cut that sheds its delay."""
+        gap = self.came(BRIEF, moments - 0.15, moments + 0.05)
+        return gap | self.came(LONG, moments - 0.7, moments + 0.2)
 
-    def _catch_up(self):
+    def _spans(self):
         if not self._notes.closed:
-            notes = os.pread(self._notes.fileno(), 2**24, 0).rpartition(b"\n")[0]
-            self._spans = np.array(notes.split(), float).reshape(-1, 2)
-            self._long = _moments(self._spans, lost=0.007, within=0.008)
-            self._short = _moments(self._spans, lost=0.003, within=256 / 48000)
+            self._noted = os.pread(self._notes.fileno(), 2**24, 0).rpartition(b"\n")[0]
+        return np.array(self._noted.split(), float).reshape(-1, 2)
 
 
 def _moments(spans, lost, within):
-    """When `lost` seconds of `within` were, on any core: sound must cross from one to another."""
     if not len(spans):
         return np.zeros(0)
     origin = spans.min()
