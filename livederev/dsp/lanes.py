@@ -90,19 +90,15 @@ everywhere = cast(Callable[[float | np.float32], Lanes], extending.intrinsic(_ev
 
 
 def _define(instruction: str, *operators: Any) -> None:
-    def typed(_: Any, left: Any, right: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments, flags=["contract"])
+    def result_type(left: Any, right: Any) -> Any:
+        return _lanes if left == right == _lanes else None
 
-        return _lanes(_lanes, _lanes), emit
-
-    apply = extending.intrinsic(typed)
-
-    def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares the signatures
-        return (lambda left, right: apply(left, right)) if left == right == _lanes else None
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=["contract"])
 
     for each in operators:
-        extending.overload(each)(choose)
+        extending.type_callable(each)(lambda _: result_type)
+        extending.lower_builtin(each, _LanesType, _LanesType)(emit)
 
 
 _define("fadd", operator.add, operator.iadd)

@@ -1,10 +1,11 @@
 """Each kernel of the adaptive method against a plain NumPy statement of its equation."""
 
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from livederev.dsp import fft, mix, stft
+from livederev.dsp import fft, lanes, mix, stft
 from livederev.dsp.adaptive import (
     background,
     bands,
@@ -58,6 +59,21 @@ def test_moving_mean(rng, radius):
     x, out = rng.random(70), np.empty(70)
     moving_mean(x, radius, out)
     assert_allclose(out, mean_around(x, radius))
+
+
+def test_lanes(rng):
+    @numba.njit
+    def work(x, out):
+        a, b = lanes.load(x, 1), lanes.load(x, 11)
+        lanes.store(out, 3, a * b - lanes.everywhere(0.5) + a)
+
+    x, out = rng.random(20, np.float32), lanes.zeros(2, 6)
+    work(x, out)
+    assert out.ctypes.data % 64 == 0
+    assert_allclose(out.flat, np.pad(x[1:9] * x[11:19] - 0.5 + x[1:9], (3, 1)), atol=1e-6)
+    for unfit in (x.astype(float), np.repeat(x, 2)[::2]):
+        with pytest.raises(numba.TypingError):
+            work(unfit, out)
 
 
 @pytest.mark.parametrize("size", [2, 4, 6, 10, 256, 360, 500, 1440, 1536, 6144])
