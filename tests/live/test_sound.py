@@ -12,18 +12,26 @@ from scipy.signal import resample_poly
 from livederev import Config, dereverberate
 from support import signals
 from support.browser import chromium_recorder
-from support.listening import FOLLOWED, Player, Tap, amplitude_near, delay_ms, follow, lag
+from support.listening import (
+    FOLLOWED,
+    Player,
+    Tap,
+    amplitude_near,
+    delay_ms,
+    follow,
+    lag,
+    steady_second,
+)
 from support.programs import livederev
 from support.running import Running
 from support.signals import decibels, estoi, in_room, noise, reverberant, speech, tone
 from support.sound_server import RATE
-from support.stalls import CYCLE, LONG, Stalls
+from support.stalls import CYCLE, GROWN_SECONDS, LONG, Stalls
 from support.steady_tone import HZ, DriftingMicrophone, breaks, swell_delay_ms
 
 pytestmark = pytest.mark.realtime
 
 OUTPUTS = {"live": "speaker.monitor", "virtual-mic": "livederev"}
-GROWN_SECONDS = 16  # for how long after a stall the margin is meant to stay larger
 FULL_GAIN = ("--depth", 1)  # as for a file; virtual-mic's own default is the gentle one
 
 
@@ -128,15 +136,14 @@ def test_an_array_is_opened_with_its_own_channels_and_sent_out_as_one(server, po
     pitches = [500, 1100, 1700, 2300][: positions.count(",") + 1]
     server.add_sink("studio", positions)
     server.add_microphone("interface", "studio", positions)
-    tones = np.transpose([tone(hz, 15, RATE) for hz in pitches])
+    tones = np.transpose([tone(hz, 40, RATE) for hz in pitches])
     used = ("--channels", 3, "--array", "--strength", 0, "--record", tmp_path / "take.wav")
     with (
         Player(server, "studio", tones, positions),
         Running(server, "live", "--input-device", "interf", *used) as run,
         Tap(server, "speaker.monitor") as out,
     ):
-        time.sleep(0.3)
-        sound = out.next(1)
+        sound = steady_second(out)
         run.stop()
     levels = [amplitude_near(hz, sound) for hz in pitches]
     assert levels == pytest.approx([0.1 / 3] * 3 + [0] * (len(pitches) - 3), abs=0.005)
@@ -227,15 +234,14 @@ def test_input_channel_picks_one_input_of_an_interface(server, positions, channe
     pitches = [500, 1100, 1700, 2300][: positions.count(",") + 1]
     server.add_sink("studio", positions)
     server.add_microphone("interface", "studio", positions)
-    tones = np.transpose([tone(hz, 15, RATE) for hz in pitches])
+    tones = np.transpose([tone(hz, 40, RATE) for hz in pitches])
     arguments = ("--input-device", "interf", "--input-channel", channel, "--strength", 0)
     with (
         Player(server, "studio", tones, positions),
         Running(server, "live", *arguments),
         Tap(server, "speaker.monitor") as out,
     ):
-        time.sleep(0.3)
-        sound = out.next(1)
+        sound = steady_second(out)
     levels = [amplitude_near(hz, sound) for hz in pitches]
     assert levels[channel - 1] > 0.03
     assert np.delete(levels, channel - 1).max() < 0.002

@@ -6,7 +6,6 @@ import subprocess
 import sys
 import time
 
-import numpy as np
 import pytest
 
 from support.listening import Player, Tap, amplitude_near, delay_ms, sound_arrives
@@ -14,6 +13,7 @@ from support.programs import livederev, wait_until
 from support.running import Running
 from support.signals import noise, tone
 from support.sound_server import RATE
+from support.stalls import GROWN_SECONDS, Stalls
 
 pytestmark = pytest.mark.realtime
 
@@ -23,7 +23,7 @@ UNCHANGED = ("--strength", 0)
 @pytest.fixture
 def hiss(server):
     """The microphone hears noise at -20 dB."""
-    with Player(server, "room", noise(60 * RATE)):
+    with Player(server, "room", noise(90 * RATE)):
         yield
 
 
@@ -31,22 +31,26 @@ def ours(server):
     return [name for name in server.names("sources") + server.names("sinks") if "derev" in name]
 
 
+@pytest.mark.unbroken
 def test_after_a_stall_the_dropout_is_counted_and_the_delay_comes_back(server, hiss):
     with (
         Running(server, "virtual-mic", *UNCHANGED) as run,
         Tap(server, "mic") as mic,
         Tap(server, "livederev") as out,
+        Stalls() as stalls,
     ):
         time.sleep(1)
-        before = delay_ms(mic, out)
+        before, deadline = min(delay_ms(mic, out), 70), time.monotonic() + 60
         for _ in range(2):
             run.process.send_signal(signal.SIGSTOP)
             time.sleep(0.4)
             run.process.send_signal(signal.SIGCONT)
             time.sleep(2)
-            after = [delay_ms(mic, out, 0.4) for _ in range(2)]
-            print(f"delay {before:.0f} ms before, then", np.round(after))
-            assert min(after) == pytest.approx(before, abs=20)
+            while (after := min(delay_ms(mic, out, 0.4) for _ in range(2))) > before + 20:
+                # Only a stall of the machine's own may make it take longer.
+                assert stalls.lately(GROWN_SECONDS) and time.monotonic() < deadline, after
+            print(f"delay {before:.0f} ms before, then {after:.0f}")
+            assert after == pytest.approx(before, abs=20)
         assert run.stop() >= 2
     assert "no sound" not in run.log  # as it would say of a reopening
 

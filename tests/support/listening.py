@@ -113,6 +113,17 @@ def sound_arrives(tap, seconds=3):
     wait_until(lambda: decibels(tap.next(0.1)) > -23, seconds, "sound")
 
 
+def steady_second(tap):
+    """A second of tones, once they have had no gap for long enough that no cut follows either."""
+
+    def take():
+        sound = tap.next(1.7)
+        peaks = np.abs(sound[: len(sound) // 192 * 192]).reshape(-1, 192).max(axis=1)
+        return [sound[-RATE:]] if peaks.min() > peaks.max() / 4 else None
+
+    return wait_until(take, 15, "a second without a gap")[0]
+
+
 def amplitude_near(hz, sound):
     """Of a tone in a second of sound, whose pitch the steering may have bent by half a percent."""
     bins = np.fft.rfft(sound)[round(0.994 * hz) : round(1.006 * hz) + 1]

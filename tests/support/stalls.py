@@ -31,6 +31,8 @@ CYCLE = 0.003, 256 / 48000  # most of a cycle of PipeWire's, which then breaks b
 BRIEF = 0.007, 0.008  # enough to make the margin grow, and at worst for a gap
 LONG = 0.012, 0.015  # enough that what it held back is cut out afterwards
 
+GROWN_SECONDS = 16  # for how long after one the margin is meant to stay larger
+
 
 class Stalls:
     """An idle process on each core, which notes every time that it wakes late.
