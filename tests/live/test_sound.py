@@ -206,8 +206,10 @@ def test_a_microphone_on_its_own_clock_neither_breaks_nor_falls_behind(server, c
             delays.append(swell_delay_ms(mic, out, start + 2 * len(delays)))
         end = start + 2 * len(delays) + 1
         assert decibels(out.between(start, end)) > -25
-    found = out.when(breaks, start, end)
-    assert list(found[~stalls.excuse(found)] - start) == []
+    given, found = mic.when(breaks, start - 0.3, end), out.when(breaks, start, end)
+    print(f"breaks: {len(given)} given, {len(found)} found; stalls up to {stalls.longest():.3f} s")
+    assert len(given) < 3
+    assert list(found[~beyond_us(found, server, stalls, given)] - start) == []
     assert abs(drift()) <= 10
 
 

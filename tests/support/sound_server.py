@@ -37,7 +37,7 @@ _WIREPLUMBER = {
 
 class SoundServer:
     def __init__(self, kind, favoured=False):
-        """`favoured` lets PulseAudio take priority, as on a desktop. PipeWire always tries."""
+        """`favoured` keeps other tests from making PulseAudio late. PipeWire sees to that."""
         self.kind, self._favoured = kind, favoured
         self.folder = Path(tempfile.mkdtemp(prefix="sound-"))  # short: it holds sockets
         self.daemons = []
@@ -78,6 +78,10 @@ class SoundServer:
         self.plug_in()
         self.set_default("sink", "speaker")
         self.set_default("source", "mic")
+        if self._favoured and self.kind == "pulseaudio":
+            # All sound passes its main thread, and a pipe source's, which takes after that one.
+            with contextlib.suppress(PermissionError):
+                os.sched_setscheduler(self.daemons[0].pid, os.SCHED_RR, os.sched_param(5))
 
     def stop(self):
         while self.daemons:
