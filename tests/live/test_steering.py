@@ -11,16 +11,19 @@ from livederev.live.flow.steering import LEAST_MARGIN, MOST_GLIDE, MOST_MARGIN, 
 BLOCK = 0.016
 
 
-def simulate(seconds, ppm=0, ready=lambda due: due, piece=0.008):
+def simulate(seconds, ppm=0, ready=lambda due: due, piece=0.008, lost=0):
     """Return the moments of the breaks, and the delay and the speed in each second.
 
     The microphone's clock is `ppm` fast. Its block that is due at a moment is `ready` at another,
-    and up to some 5 ms later still. The speaker takes its sound a `piece` ahead.
+    and up to some 5 ms later still; one in `lost` never comes. The speaker takes its sound a
+    `piece` ahead.
     """
     steering, breaks, delays, speeds = Steering(), [], [], []
     jitter = itertools.cycle(np.random.default_rng(0).uniform(0, 0.005, 10007).tolist())
     now = runs_dry_at = 0.0
     for count in range(math.ceil(seconds / BLOCK)):
+        if lost and count % lost == 0:
+            continue
         due = count * BLOCK / (1 + ppm / 1e6)
         before, now = now, max(ready(due) + next(jitter), now)
         taken_up_to = math.ceil(now / piece) * piece
@@ -78,6 +81,12 @@ def test_devices_that_work_in_large_pieces_soon_get_the_margin_they_need(burst, 
     breaks, delays, _ = simulate(300, 100, lambda due: math.ceil(due / burst) * burst, piece)
     assert max(breaks, default=0) < 5
     assert delays.max() < 2 * (burst + piece) + BLOCK
+
+
+@pytest.mark.parametrize("lost", [12, 30])
+def test_a_microphone_that_keeps_losing_sound_does_not_drive_the_delay_up(lost):
+    _, delays, _ = simulate(60, lost=lost)
+    assert delays.max() < 3 * LEAST_MARGIN + BLOCK
 
 
 def test_the_burst_that_a_stream_opens_with_is_shed():

@@ -52,10 +52,13 @@ class Steering:
         self._shrink(length)
         # PipeWire leaves a remnant unplayed when it runs dry.
         ran_dry = slack <= 0 or (slack < self.margin / 2 and interval > self._in_hand)
+        shortfall = max(interval - self._in_hand, 0)
         self._in_hand = slack + length
         if ran_dry:
-            if interval < MOST_MARGIN:  # no margin would have covered a longer stall
-                self._grow(math.inf)
+            # No margin covers a longer stall. Nor does one help against a microphone that keeps
+            # losing sound: that wears the usual slack down first, and so asks for little here.
+            if interval < MOST_MARGIN:
+                self._grow(HEADROOM * (self.usual_slack + shortfall))
             return self._jump(self.margin)
 
         excess = slack - self.margin
