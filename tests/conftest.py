@@ -1,8 +1,11 @@
+import contextlib
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 from livederev import Config, Dereverberator
 from support.sound_server import SoundServer
+from support.stalls import awake, watched
 
 # Seeded and without deadlines: a failure repeats, and a busy machine causes none.
 settings.register_profile(
@@ -21,6 +24,18 @@ def compiled_kernels():
     """Fill the kernel cache, so that no command under test has to announce a compilation."""
     Dereverberator(16000)
     Dereverberator(16000, config=Config(method="paper"))
+
+
+@pytest.fixture(autouse=True)
+def cores_awake(request):
+    with awake() if request.node.get_closest_marker("realtime") else contextlib.nullcontext():
+        yield
+
+
+@pytest.fixture
+def stalls():
+    with watched() as stalls:
+        yield stalls
 
 
 @pytest.fixture(params=["pulseaudio", "pipewire"])

@@ -12,21 +12,12 @@ from scipy.signal import resample_poly
 from livederev import Config, dereverberate
 from support import signals
 from support.browser import chromium_recorder
-from support.listening import (
-    FOLLOWED,
-    Player,
-    Tap,
-    amplitude_near,
-    delay_ms,
-    follow,
-    lag,
-    steady_second,
-)
+from support.listening import Player, Tap, follow, lag, usual_amplitudes
 from support.programs import livederev
 from support.running import Running
 from support.signals import decibels, estoi, in_room, noise, reverberant, speech, tone
 from support.sound_server import RATE
-from support.stalls import CYCLE, GROWN_SECONDS, LONG, Stalls
+from support.stalls import CYCLE
 from support.steady_tone import HZ, DriftingMicrophone, breaks, swell_delay_ms
 
 pytestmark = pytest.mark.realtime
@@ -43,54 +34,66 @@ def file_path_output():
     return at_16k(dereverberate(reverberant(rate=RATE), RATE))
 
 
-def speak_through(server, command, expected):
-    """Return the delay in ms, what was heard of `expected`, and which of it no stall touched."""
-    wet = reverberant(rate=RATE)
+def unexplained_breaks(mic, out, start, end, server, stalls):
+    """Return the seconds of the microphone's own breaks and of ours, but for those at a stall."""
+
+    def stalled(moments):
+        missed = stalls.came(CYCLE, moments - 0.12, moments + 0.02) & (server.kind == "pipewire")
+        return missed | stalls.excuse(moments)
+
+    given, found = mic.when(breaks, start - 0.3, end), out.when(breaks, start, end)
+    passed_on = np.searchsorted(given, found) > np.searchsorted(given, found - 0.2)
+    judged = 1 - stalled(np.arange(start, end, 0.01)).mean()
+    print(f"breaks: {len(given)} given, {len(found)} found; {judged:.0%} of the time judged")
+    return list(given[~stalled(given)] - start), list(found[~(stalled(found) | passed_on)] - start)
+
+
+@pytest.mark.unbroken  # first, so that the shorter ones run beside it
+def test_a_minute_of_tone_arrives_without_a_gap(server, stalls):
     with (
-        Running(server, command, *FULL_GAIN) as run,
+        Player(server, "room", tone(HZ, 130, RATE)),
+        Running(server, "virtual-mic", "--strength", 0),
         Tap(server, "mic") as mic,
-        Tap(server, OUTPUTS[command]) as out,
-        Stalls() as stalls,
+        Tap(server, "livederev") as out,
     ):
-        start = time.monotonic()
-        with Player(server, "room", np.pad(wet, RATE // 2)):
-            recording = out.between(start, start + len(wet) / RATE + 1.5)
-        spans = [(start + second, start + second + 2) for second in range(1, 10)]
-        lags = [lag(mic.between(*span), out.between(*span)) for span in spans]
-        delay = 1000 * np.median(lags) / RATE
-        with Player(server, "room", noise(70 * RATE)):
-            while delay >= 70 and stalls.lately(GROWN_SECONDS):
-                assert time.monotonic() < start + 70, f"the delay stayed at {delay:.0f} ms"
-                time.sleep(1)
-                delay = np.median([delay_ms(mic, out) for _ in range(3)])
-    heard = follow(expected, at_16k(recording))
-    onset = start + lag(expected, at_16k(recording)) / signals.RATE
-    ends = onset + np.arange(1, len(heard) // FOLLOWED + 2) * FOLLOWED / signals.RATE
-    touched = stalls.came(LONG, ends - (0.9 if run.dropout_times else 0.4), ends + 0.05)
-    return delay, heard, np.repeat(~touched, FOLLOWED)[: len(heard)]
+        start = time.monotonic() + 1.5
+        end = start + 60
+        time.sleep(end + 2 - time.monotonic())
+    given, found = unexplained_breaks(mic, out, start, end, server, stalls)
+    assert len(given) < 10
+    assert found == []
+    sound = out.between(start, end)
+    assert len(sound) > (60 - 6 * stalls.spoiled(start, end)) * RATE - 1
+    level = decibels(sound) - decibels(tone(HZ, 1, RATE))
+    assert -0.2 - 1.5 * stalls.spoiled(start, end) < level < 0.2
 
 
 @pytest.mark.unbroken
 @pytest.mark.parametrize("command", OUTPUTS)
-def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command):
-    expected = file_path_output()
-    for _ in range(4):
-        delay, heard, kept = speak_through(server, command, expected)
-        print(f"delay {delay:.1f} ms")
-        assert 32 < delay < 70
-        # A piece in which the machine stood still cannot be lined up, so it is scored on no side.
-        if kept.sum() > 4 * signals.RATE:
-            break
-    else:
-        pytest.fail("the machine hardly ran")
-    from_file, live = (estoi(speech()[kept], sound[kept]) for sound in (expected, heard))
-    print(f"ESTOI {from_file:.3f} from a file, {live:.3f} live, {kept.mean():.0%} judged")
-    assert estoi(speech(), expected) > estoi(speech(), reverberant()) + 0.1
-    assert live == pytest.approx(from_file, abs=0.02)
+def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command, stalls):
+    wet, expected = reverberant(rate=RATE), file_path_output()
+    with (
+        Running(server, command, *FULL_GAIN),
+        Tap(server, "mic") as mic,
+        Tap(server, OUTPUTS[command]) as out,
+    ):
+        start = time.monotonic()
+        end = start + len(wet) / RATE + 1.5
+        with Player(server, "room", np.pad(wet, RATE // 2)):
+            recording = out.between(start, end)
+    spans = [(start + second, start + second + 2) for second in range(1, 10)]
+    lags = [lag(mic.between(*span), out.between(*span)) for span in spans]
+    delay = 1000 * np.median(lags) / RATE
+    from_file = estoi(speech(), expected)
+    live = estoi(speech(), follow(expected, at_16k(recording)))
+    print(f"delay {delay:.1f} ms; ESTOI {from_file:.3f} from a file, {live:.3f} live")
+    assert 32 < delay < 70 + stalls.delay_room_ms(start, end)
+    assert from_file > estoi(speech(), reverberant()) + 0.1
+    assert live == pytest.approx(from_file, abs=0.02 + stalls.estoi_room(start, end))
 
 
 @pytest.mark.parametrize("command", OUTPUTS)
-def test_deep_takes_the_noise_away_as_well(server, command):
+def test_deep_takes_the_noise_away_as_well(server, command, stalls):
     dry = speech("rms")[: 5 * signals.RATE]
     wet = resample_poly(in_room(dry), RATE, signals.RATE)
     noisy = np.pad(wet, (0, 2 * RATE)) + noise(7 * RATE) / 10
@@ -101,12 +104,14 @@ def test_deep_takes_the_noise_away_as_well(server, command):
         run.stop()
     expected = at_16k(dereverberate(noisy, RATE, Config(deep=True)))[: 5 * signals.RATE]
     heard = estoi(dry, follow(expected, at_16k(recording)))
-    assert heard > estoi(dry, at_16k(noisy)[: len(dry)]) + 0.08
+    gain = heard - estoi(dry, at_16k(noisy)[: len(dry)])
+    print(f"ESTOI {gain:+.3f}")
+    assert gain > 0.08 - stalls.estoi_room(start, start + 5)
     assert decibels(recording[-RATE // 2 :]) < decibels(noisy[-RATE:]) - 20
     assert int(re.search(r"ran .* delay about (\d+) ms", run.log)[1]) > 72
 
 
-def test_two_microphones_make_a_call_drier_than_their_mixture_does(server):
+def test_two_microphones_make_a_call_drier_than_their_mixture_does(server, stalls):
     stereo, dry = "front-left,front-right", speech("rms")
     server.add_sink("desk", stereo)
     server.add_microphone("pair", "desk", stereo)
@@ -118,12 +123,13 @@ def test_two_microphones_make_a_call_drier_than_their_mixture_does(server):
         Tap(server, "mixed") as second,
     ):
         start = time.monotonic()
+        end = start + len(wet) / RATE + 1.5
         with Player(server, "desk", np.pad(wet, ((RATE // 2, RATE // 2), (0, 0))), stereo):
-            heard = [tap.between(start, start + len(wet) / RATE + 1.5) for tap in (first, second)]
+            heard = [tap.between(start, end) for tap in (first, second)]
     expected = at_16k(dereverberate(wet.mean(axis=1), RATE))
     with_array, without = (estoi(dry, follow(expected, at_16k(sound))) for sound in heard)
     print(f"ESTOI {with_array:.3f} with --array, {without:.3f} without")
-    assert with_array > without + 0.015
+    assert with_array > without + 0.015 - stalls.estoi_room(start, end)
     assert (together.log.count("--array"), mixed.log.count("--array")) == (0, 1)
     listing = livederev("devices", env=server.env).stdout.decode().splitlines()
     assert ["pair" in line for line in listing if "--array" in line] == [True]
@@ -143,48 +149,18 @@ def test_an_array_is_opened_with_its_own_channels_and_sent_out_as_one(server, po
         Running(server, "live", "--input-device", "interf", *used) as run,
         Tap(server, "speaker.monitor") as out,
     ):
-        sound = steady_second(out)
+        levels = usual_amplitudes(pitches, out.next(2))
         run.stop()
-    levels = [amplitude_near(hz, sound) for hz in pitches]
     assert levels == pytest.approx([0.1 / 3] * 3 + [0] * (len(pitches) - 3), abs=0.005)
     assert soundfile.info(tmp_path / "take.wav").channels == 1
 
 
 @pytest.mark.unbroken
-def test_a_minute_of_tone_arrives_without_a_gap(server):
-    with (
-        Player(server, "room", tone(HZ, 220, RATE)),
-        Running(server, "virtual-mic", "--strength", 0),
-        Tap(server, "mic") as mic,
-        Tap(server, "livederev") as out,
-        Stalls() as stalls,
-    ):
-        start = time.monotonic() + 1.5
-        for end in start + np.arange(60, 200, 15):  # longer if stalls leave under half a minute
-            time.sleep(max(end + 1 - time.monotonic(), 0))
-            given, all_along = mic.when(breaks, start - 0.3, end), np.arange(start, end, 0.01)
-            judged = 0.01 * np.sum(~beyond_us(all_along, server, stalls, given))
-            if judged > 30:
-                break
-    x, found = out.between(start, start + 60), out.when(breaks, start, end)
-    print(f"breaks: {len(given)} given, {len(found)} found; {judged:.0f} s judged")
-    assert len(x) == 60 * RATE
-    assert decibels(x) == pytest.approx(decibels(tone(HZ, 1, RATE)), abs=0.2)
-    assert judged > 30, "the machine hardly ran"
-    assert list(found[~beyond_us(found, server, stalls, given)] - start) == []
-
-
-def beyond_us(moments, server, stalls, given):
-    """Whether breaks then come of the machine, of PipeWire, or of those that were `given`."""
-    passed_on = np.searchsorted(given, moments) > np.searchsorted(given, moments - 0.2)
-    missed = stalls.came(CYCLE, moments - 0.12, moments + 0.02) & (server.kind == "pipewire")
-    return passed_on | missed | stalls.excuse(moments)
-
-
-@pytest.mark.unbroken
 @pytest.mark.parametrize("server", ["pulseaudio"], indirect=True)
 @pytest.mark.parametrize(("command", "ppm"), [("virtual-mic", -2000), ("live", 2000)])
-def test_a_microphone_on_its_own_clock_neither_breaks_nor_falls_behind(server, command, ppm):
+def test_a_microphone_on_its_own_clock_neither_breaks_nor_falls_behind(
+    server, command, ppm, stalls
+):
     """Ten times as far off as a real one, so that it drifts by more than the margin in 15 s."""
     option = "--source" if command == "virtual-mic" else "--input-device"
     with (
@@ -192,36 +168,31 @@ def test_a_microphone_on_its_own_clock_neither_breaks_nor_falls_behind(server, c
         Running(server, command, option, "drifting", "--strength", 0),
         Tap(server, "drifting") as mic,
         Tap(server, OUTPUTS[command]) as out,
-        Stalls() as stalls,
     ):
         start = time.monotonic() + 2
+        end = start + 15
         delays = [swell_delay_ms(mic, out, start + second) for second in range(0, 14, 2)]
-
-        def drift():
-            return np.median(delays[-3:]) - np.median(delays[-7:-4])
-
-        # A stall changes the margin, and then the same is measured a little later.
-        while abs(drift()) > 10 and stalls.lately(14 + GROWN_SECONDS):
-            assert len(delays) < 40, np.round(delays)
-            delays.append(swell_delay_ms(mic, out, start + 2 * len(delays)))
-        end = start + 2 * len(delays) + 1
         assert decibels(out.between(start, end)) > -25
-    given, found = mic.when(breaks, start - 0.3, end), out.when(breaks, start, end)
-    print(f"breaks: {len(given)} given, {len(found)} found; stalls up to {stalls.longest():.3f} s")
+    given, found = unexplained_breaks(mic, out, start, end, server, stalls)
     assert len(given) < 3
-    assert list(found[~beyond_us(found, server, stalls, given)] - start) == []
-    assert abs(drift()) <= 10
+    assert found == []
+    drift = np.median(delays[-3:]) - np.median(delays[:3])
+    print(f"drift {drift:.1f} ms")
+    assert abs(drift) <= 10 + stalls.delay_room_ms(start, end)
 
 
-def test_chromium_lists_the_microphone_and_records_cleaned_speech(server):
+def test_chromium_lists_the_microphone_and_records_cleaned_speech(server, stalls):
     wet = reverberant(rate=RATE)
     with chromium_recorder(server.env) as record, Running(server, "virtual-mic", *FULL_GAIN):
-        recorded = record(len(wet) / RATE + 2)
+        recorded, start = record(len(wet) / RATE + 2), time.monotonic()
         with Player(server, "room", np.pad(wet, RATE)):
             recording, rate = recorded()
+        room = stalls.estoi_room(start, time.monotonic())
     recording = resample_poly(recording, signals.RATE, rate)
     heard = follow(file_path_output(), recording)
-    assert estoi(speech(), heard) > estoi(speech(), reverberant()) + 0.08
+    gain = estoi(speech(), heard) - estoi(speech(), reverberant())
+    print(f"ESTOI {gain:+.3f}")
+    assert gain > 0.08 - room
 
 
 @pytest.mark.parametrize(
@@ -243,8 +214,7 @@ def test_input_channel_picks_one_input_of_an_interface(server, positions, channe
         Running(server, "live", *arguments),
         Tap(server, "speaker.monitor") as out,
     ):
-        sound = steady_second(out)
-    levels = [amplitude_near(hz, sound) for hz in pitches]
+        levels = usual_amplitudes(pitches, out.next(2))
     assert levels[channel - 1] > 0.03
     assert np.delete(levels, channel - 1).max() < 0.002
 

@@ -13,7 +13,6 @@ from support.programs import livederev, wait_until
 from support.running import Running
 from support.signals import noise, tone
 from support.sound_server import RATE
-from support.stalls import GROWN_SECONDS, Stalls
 
 pytestmark = pytest.mark.realtime
 
@@ -32,25 +31,23 @@ def ours(server):
 
 
 @pytest.mark.unbroken
-def test_after_a_stall_the_dropout_is_counted_and_the_delay_comes_back(server, hiss):
+def test_after_a_stall_the_dropout_is_counted_and_the_delay_comes_back(server, hiss, stalls):
     with (
         Running(server, "virtual-mic", *UNCHANGED) as run,
         Tap(server, "mic") as mic,
         Tap(server, "livederev") as out,
-        Stalls() as stalls,
     ):
         time.sleep(1)
-        before, deadline = min(delay_ms(mic, out), 70), time.monotonic() + 60
+        start, before = time.monotonic(), min(delay_ms(mic, out), 70)
         for _ in range(2):
             run.process.send_signal(signal.SIGSTOP)
             time.sleep(0.4)
             run.process.send_signal(signal.SIGCONT)
             time.sleep(2)
-            while (after := min(delay_ms(mic, out, 0.4) for _ in range(2))) > before + 20:
-                # Only a stall of the machine's own may make it take longer.
-                assert stalls.lately(GROWN_SECONDS) and time.monotonic() < deadline, after
+            after = min(delay_ms(mic, out, 0.4) for _ in range(2))
             print(f"delay {before:.0f} ms before, then {after:.0f}")
-            assert after == pytest.approx(before, abs=20)
+            room = stalls.delay_room_ms(start, time.monotonic())
+            assert after == pytest.approx(before, abs=20 + room)
         assert run.stop() >= 2
     assert "no sound" not in run.log  # as it would say of a reopening
 

@@ -13,7 +13,7 @@ from support.programs import wait_until
 from support.signals import decibels
 from support.sound_server import RATE
 
-FOLLOWED = signals.RATE // 4  # frames that `follow` lines up at a time
+_FOLLOWED = signals.RATE // 4  # frames that `follow` lines up at a time
 _FORMAT = ["--raw", "--format=float32le", f"--rate={RATE}"]
 
 
@@ -70,10 +70,7 @@ class Tap:
 
     def between(self, start, end):
         """The sound of that span of time.monotonic(), once it is over."""
-        first = self._first_frame(start, end)
-        return np.frombuffer(
-            self._data[4 * first : 4 * (first + round((end - start) * RATE))], "<f4"
-        )
+        return self._from(self._first_frame(start, end), end - start)
 
     def when(self, find, start, end):
         """The time.monotonic() of each second that `find` names in the sound of that span.
@@ -82,10 +79,13 @@ class Tap:
         """
         first, moments = self._first_frame(start, end), []
         times, frames = np.array(self._arrivals[:]).T
-        for second in find(self.between(start, end)):
+        for second in find(self._from(first, end - start)):
             ahead = (frames - first) / RATE - second
             moments.append(np.min((times - ahead)[ahead >= 0][:10]))
         return np.array(moments)
+
+    def _from(self, first, seconds):
+        return np.frombuffer(self._data[4 * first : 4 * (first + round(seconds * RATE))], "<f4")
 
     def _first_frame(self, start, end):
         time.sleep(max(end + 0.1 - time.monotonic(), 0))
@@ -113,15 +113,12 @@ def sound_arrives(tap, seconds=3):
     wait_until(lambda: decibels(tap.next(0.1)) > -23, seconds, "sound")
 
 
-def steady_second(tap):
-    """A second of tones, once they have had no gap for long enough that no cut follows either."""
-
-    def take():
-        sound = tap.next(1.7)
-        peaks = np.abs(sound[: len(sound) // 192 * 192]).reshape(-1, 192).max(axis=1)
-        return [sound[-RATE:]] if peaks.min() > peaks.max() / 4 else None
-
-    return wait_until(take, 15, "a second without a gap")[0]
+def usual_amplitudes(pitches, sound):
+    """Of tones in a sound. Each is the median of short pieces, so that a dropout does not count."""
+    size = RATE // 25
+    pieces, window = sound[: len(sound) // size * size].reshape(-1, size), np.hanning(size)
+    waves = np.exp(2j * np.pi * np.outer(np.arange(size) / RATE, pitches))
+    return np.median(np.abs(pieces * window @ waves), axis=0) * 2 / window.sum()
 
 
 def amplitude_near(hz, sound):
@@ -147,8 +144,8 @@ def follow(expected, recording):
     recording = np.pad(recording, (0, len(expected)))
     offset, parts, reach = lag(expected, recording), [], 2000
     recording = np.pad(recording, reach)
-    for start in range(0, len(expected), FOLLOWED):
-        part = expected[start : start + FOLLOWED]
+    for start in range(0, len(expected), _FOLLOWED):
+        part = expected[start : start + _FOLLOWED]
         nearby = recording[offset + start :][: len(part) + 2 * reach]
         parts.append(np.pad(nearby, (0, len(part)))[max(lag(part, nearby), 0) :][: len(part)])
     return np.concatenate(parts)

@@ -1,10 +1,10 @@
-"""Tells when the machine itself stood still, which no real-time program can be blamed for."""
+"""Keeps the machine from standing still, and tells when it did, as no program is to blame then."""
 
+import contextlib
 import os
 import subprocess
 import sys
 import tempfile
-import time
 
 import numpy as np
 
@@ -17,12 +17,19 @@ except PermissionError:
     pass
 """
 _WATCH = f"""{FAVOURED}
-os.sched_setaffinity(0, {{int(sys.argv[1])}})
-while True:
+parent = os.getppid()
+while os.getppid() == parent:
     due = time.monotonic() + 0.0005
     time.sleep(0.0005)
     if (now := time.monotonic()) - due > 0.0005:
         os.write(1, b"%f %f\\n" % (due, now))
+"""
+_SPIN = """
+import os
+os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+parent = os.getppid()
+while os.getppid() == parent:
+    sum(range(1000))
 """
 _TICK = 1e-4
 
@@ -31,60 +38,83 @@ CYCLE = 0.003, 256 / 48000  # most of a cycle of PipeWire's, which then breaks b
 BRIEF = 0.007, 0.008  # enough to make the margin grow, and at worst for a gap
 LONG = 0.012, 0.015  # enough that what it held back is cut out afterwards
 
-GROWN_SECONDS = 16  # for how long after one the margin is meant to stay larger
+_GROWN_SECONDS = 16  # for how long after one the margin is meant to stay larger
+_BURST_SECONDS = 0.25  # stalls this close together add up to one late block
+_SPOILED_ESTOI = 0.3  # what speech loses when it is broken throughout
+
+
+@contextlib.contextmanager
+def _on_each_core(program, output=None):
+    with contextlib.ExitStack() as running:
+        for core in sorted(os.sched_getaffinity(0))[:8]:
+            process = subprocess.Popen([sys.executable, "-S", "-c", program], stdout=output)
+            running.callback(process.wait)
+            running.callback(process.kill)
+            os.sched_setaffinity(process.pid, {core})
+        yield
+
+
+def awake():
+    """Spin on each core, giving way to all else. A virtual core that sleeps is slow to wake."""
+    return _on_each_core(_SPIN)
+
+
+@contextlib.contextmanager
+def watched():
+    """Yield the `Stalls` noted by an idle process on each core, each time that it wakes late."""
+    with tempfile.TemporaryFile("a+b") as notes, _on_each_core(_WATCH, notes):
+
+        def spans():
+            lines = os.pread(notes.fileno(), 2**24, 0).rpartition(b"\n")[0]
+            return np.array(lines.split(), float).reshape(-1, 2)
+
+        yield Stalls(spans)
 
 
 class Stalls:
-    """An idle process on each core, which notes every time that it wakes late.
+    """The room that stalls earn a test, which is none on a calm machine. Times are monotonic."""
 
-    It may be asked while it watches, and afterwards.
-    """
-
-    def __enter__(self):
-        self._notes = tempfile.TemporaryFile("a+b")
-        self._watchers = [
-            subprocess.Popen([sys.executable, "-c", _WATCH, str(core)], stdout=self._notes)
-            for core in sorted(os.sched_getaffinity(0))[:8]
-        ]
-        return self
-
-    def __exit__(self, *_):
-        for watcher in self._watchers:
-            watcher.kill()
-            watcher.wait()
-        self._spans()
-        self._notes.close()
-
-    def longest(self):
-        return np.diff(self._spans()).max(initial=0)
+    def __init__(self, spans):
+        """`spans()` gives the start and the end of every stall so far."""
+        self._spans = spans
 
     def came(self, kind, earliest, latest):
         """Whether there was one of that kind between these moments, which may be arrays."""
-        moments = _moments(self._spans(), *kind)
+        lost, within = kind
+        moments, losses = self._losses(within)
+        moments = moments[losses >= lost]
         return np.searchsorted(moments, latest) > np.searchsorted(moments, earliest)
-
-    def lately(self, seconds):
-        now = time.monotonic()
-        return self.came(BRIEF, now - seconds, now)
 
     def excuse(self, moments):
         """Whether breaks then may be a stall's own gap, or the cut that sheds its delay."""
         gap = self.came(BRIEF, moments - 0.15, moments + 0.05)
         return gap | self.came(LONG, moments - 0.7, moments + 0.2)
 
-    def _spans(self):
-        if not self._notes.closed:
-            self._noted = os.pread(self._notes.fileno(), 2**24, 0).rpartition(b"\n")[0]
-        return np.array(self._noted.split(), float).reshape(-1, 2)
+    def spoiled(self, start, end):
+        """The share of that span in which breaks are excused."""
+        return self.excuse(np.arange(start, end, 0.01)).mean()
 
+    def estoi_room(self, start, end):
+        room = _SPOILED_ESTOI * self.spoiled(start, end)
+        print(f"room for stalls: {room:.3f} ESTOI")
+        return room
 
-def _moments(spans, lost, within):
-    if not len(spans):
-        return np.zeros(0)
-    origin = spans.min()
-    ticks = np.round((spans - origin) / _TICK).astype(int)
-    stalled = np.zeros(ticks.max() + 1)
-    for first, end in ticks:
-        stalled[first:end] = _TICK
-    recent = np.convolve(stalled, np.ones(round(within / _TICK)))
-    return origin + _TICK * np.flatnonzero(recent >= lost)
+    def delay_room_ms(self, start, end):
+        """Twice the worst lateness: the margin that it asks for, and what it held back."""
+        moments, losses = self._losses(_BURST_SECONDS)
+        since = start - _GROWN_SECONDS
+        worst = losses[(moments > since) & (moments < end)].max(initial=0)
+        room = 2000 * worst * self.came(BRIEF, since, end)
+        print(f"room for stalls: {room:.0f} ms")
+        return room
+
+    def _losses(self, within):
+        """Return moments, and the seconds that were lost in the `within` before each."""
+        spans = self._spans()
+        origin, width = spans.min(initial=np.inf), round(within / _TICK)
+        ticks = np.round((spans - origin) / _TICK).astype(int)
+        stalled = np.zeros(ticks.max(initial=0) + width, int)
+        for first, end in ticks:
+            stalled[first:end] = 1
+        total = np.cumsum(np.pad(stalled, (width, 0)))
+        return origin + _TICK * np.arange(len(stalled)), _TICK * (total[width:] - total[:-width])
