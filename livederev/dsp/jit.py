@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -10,12 +11,14 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Singles = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 Spectra = NDArray[np.complex128]
 Integers = NDArray[np.int64]
+
+CACHE_LINE = 64  # bytes, which is also the widest vector
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _log = logging.getLogger("livederev")
@@ -43,6 +46,14 @@ def kernel(function: _Function) -> _Function:
     except RuntimeError:  # neither the installation nor the user's cache folder can be written
         _CompileNotice.cached = False
         return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """An array that starts on a cache line, so that no load of a vector from it needs two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    spare = np.zeros(size + CACHE_LINE, np.uint8)
+    first = -spare.ctypes.data % CACHE_LINE
+    return spare[first : first + size].view(dtype).reshape(shape)
 
 
 def without_dispatch(function: _Function) -> _Function:

@@ -22,9 +22,13 @@ def blend(
 
     share moves toward `target` by `step` a sample. At 0 the result is `dry`, to the bit.
     """
-    for t in range(len(wet)):
-        if share != target:
-            share = min(share + step, target) if share < target else max(share - step, target)
+    fading = 0
+    while share != target and fading < len(wet):
+        share = min(share + step, target) if share < target else max(share - step, target)
+        wet[fading] = dry[fading] + share * (gain * wet[fading] - dry[fading])
+        fading += 1
+    dry, wet = dry[fading:], wet[fading:]
+    for t in range(len(wet)):  # apart, so that it vectorises
         wet[t] = dry[t] + share * (gain * wet[t] - dry[t])
     return share
 

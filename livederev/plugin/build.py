@@ -13,6 +13,7 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
+from livederev.dsp.jit import CACHE_LINE
 from livederev.errors import LivederevError, Notify
 from livederev.plugin import native, ports, snapshot, voice
 
@@ -90,7 +91,7 @@ def _header(voices: dict[int, voice.Voice]) -> str:
             f"{{{rate}, {state.space.rings.latency}, {len(taken.arena)}, {', '.join(parts)}}},\n"
         )
     return (
-        f"{ports.for_c()}#define ALIGNMENT {snapshot.ALIGNMENT}\n"
+        f"{ports.for_c()}#define ALIGNMENT {CACHE_LINE}\n"
         f"#define ARRAY_COUNT {len(taken.offsets)}\n"
         f"#define PROCESSOR_FITS {native.processor_check()}\n"
         f"static const Snapshot SNAPSHOTS[] = {{\n{''.join(rows)}}};\n"

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-ALIGNMENT = 64  # bytes: a cache line, and the widest vector
+from livederev.dsp.jit import CACHE_LINE
+
 _SHORTEST_RUN = 4  # words; a shorter one is cheaper to list
 
 
@@ -53,7 +54,7 @@ def _walk(value: object, into: Snapshot) -> str:
     if isinstance(value, np.ndarray):
         index, shape = len(into.offsets), "".join(f"{_walk(n, into)}, " for n in value.shape)
         into.offsets.append(len(into.arena))
-        into.arena += value.tobytes() + bytes(-value.nbytes % ALIGNMENT)
+        into.arena += value.tobytes() + bytes(-value.nbytes % CACHE_LINE)
         return f"carray(arrays[{index}], ({shape}), {_name(value.dtype.type, into)})"
     if isinstance(value, float):
         into.reals.append(value)

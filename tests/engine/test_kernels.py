@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from livederev.dsp import fft, lanes, mix, stft
+from livederev.dsp import fft, lanes, mix, quads, stft
 from livederev.dsp.adaptive import (
     background,
     bands,
@@ -18,6 +18,7 @@ from livederev.dsp.adaptive import (
 )
 from livederev.dsp.adaptive import factorization as nmf
 from livederev.dsp.adaptive.smoothing import moving_mean
+from livederev.dsp.jit import aligned_zeros
 from livederev.dsp.lanes import LANES
 from support.signals import RATE, microphones, speech
 
@@ -67,7 +68,7 @@ def test_lanes(rng):
         a, b = lanes.load(x, 1), lanes.load(x, 11)
         lanes.store(out, 3, a * b - lanes.everywhere(0.5) + a)
 
-    x, out = rng.random(20, np.float32), lanes.zeros(2, 6)
+    x, out = rng.random(20, np.float32), aligned_zeros((2, 6), np.float32)
     work(x, out)
     assert out.ctypes.data % 64 == 0
     assert_allclose(out.flat, np.pad(x[1:9] * x[11:19] - 0.5 + x[1:9], (3, 1)), atol=1e-6)
@@ -76,7 +77,23 @@ def test_lanes(rng):
             work(unfit, out)
 
 
-@pytest.mark.parametrize("size", [2, 4, 6, 10, 256, 360, 500, 1440, 1536, 6144])
+def test_quads(rng):
+    @numba.njit
+    def work(x, places, out):
+        a, b = quads.load(x, 8, -2), quads.gather(x, places, 1, 1)
+        quads.store(out, 1, 3, a * b - quads.swapped(a) + quads.stretched(b, 2.0, -3.0))
+
+    x, places, out = complex_noise(rng, 9), rng.permutation(9), np.zeros(12, complex)
+    work(x, places, out)
+    a, b = x[8:0:-2], x[places[1:5]]
+    assert_allclose(out[1::3], a * b - 1j * a.conj() + 2 * b.real - 3j * b.imag)
+    assert np.count_nonzero(out) == 4
+    for unfit in (x.astype(np.complex64), np.repeat(x, 2)[::2]):
+        with pytest.raises(numba.TypingError):
+            work(unfit, places, out)
+
+
+@pytest.mark.parametrize("size", [16, 18, 20, 30, 50, 54, 256, 360, 500, 1440, 1536, 6144])
 def test_fft(rng, size):
     plan, frame, spectrum = (
         fft.create(size),
@@ -88,6 +105,23 @@ def test_fft(rng, size):
     spectrum *= rng.standard_normal(len(spectrum)) + 1j
     fft.inverse(plan, spectrum, frame)
     assert_allclose(frame, np.fft.irfft(spectrum), atol=1e-12)
+
+
+def test_the_fft_stays_within_its_arrays(rng):
+    for size in sorted(set(map(fft.size_for, range(1, 700)))):
+        plan, fences = fft.create(size), []
+
+        def fenced(array, fences=fences):
+            whole = np.pad(array.ravel(), 64, constant_values=np.nan)
+            fences += [whole[:64], whole[-64:]]
+            return whole[64:-64].reshape(array.shape)
+
+        plan = plan._replace(work=fenced(plan.work), turns=fenced(plan.turns))
+        x, spectrum = rng.standard_normal(size), fenced(np.zeros(size // 2 + 1, complex))
+        fft.forward(plan, frame := fenced(x), spectrum)
+        fft.inverse(plan, spectrum, frame)
+        assert_allclose(frame, x, atol=1e-12)
+        assert np.isnan(fences).all()
 
 
 def test_every_length_has_an_fft_size_close_above_it():

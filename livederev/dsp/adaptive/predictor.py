@@ -11,8 +11,8 @@ import numpy as np
 from livederev.dsp.adaptive import kalman
 from livederev.dsp.adaptive.frame import Frame, measure_power
 from livederev.dsp.adaptive.smoothing import moving_mean
-from livederev.dsp.jit import Integers, Singles, kernel
-from livederev.dsp.lanes import LANES, everywhere, load, store, zeros
+from livederev.dsp.jit import Integers, Singles, aligned_zeros, kernel
+from livederev.dsp.lanes import LANES, everywhere, load, store
 from livederev.dsp.stft import SILENT_POWER
 
 _SILENT_POWER = np.float32(SILENT_POWER)
@@ -72,6 +72,10 @@ def create(bins: int, microphones: int = 1) -> Predictor:
     """A predictor for each whole 2 kHz that `bins` holds: none for 0. `restart` it first."""
     tiles = min(bins // LANES // _TILES_IN_2_KHZ * _TILES_IN_2_KHZ, len(TILE_TAPS))
     lags, row = len(LAGS), kalman.ROW
+
+    def zeros(*shape: int) -> Singles:
+        return aligned_zeros(shape, np.float32)
+
     return Predictor(
         history=zeros(tiles, microphones * SLOTS, row),
         taps=zeros(microphones, tiles, lags, row),

@@ -1,0 +1,43 @@
+"""Gives kernels LLVM's vectors as values, through numba's extension API."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import extending, types
+
+CONTRACT = ["contract"]  # lets a product and a sum be one instruction
+
+
+class _VectorType(types.Type):  # type: ignore[misc]
+    vector: Any
+
+
+@extending.register_model(_VectorType)
+class _Model(extending.models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, kind.vector)
+
+
+def vector_type(name: str, vector: Any) -> Any:
+    """The numba type whose values are that LLVM vector."""
+    kind = _VectorType(name)
+    kind.vector = vector
+    return kind
+
+
+def define_operator(kind: Any, build: Callable[..., Any], *operators: Any) -> None:
+    """Between two values of a `vector_type`, as `build(builder, left, right, flags)` makes it."""
+
+    def result_type(left: Any, right: Any) -> Any:
+        return kind if left == right == kind else None
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return build(builder, *arguments, flags=CONTRACT)
+
+    for each in operators:
+        extending.type_callable(each)(lambda _: result_type)
+        extending.lower_builtin(each, kind, kind)(emit)
+
+
+def is_plain(array: Any, dtype: Any) -> bool:
+    return isinstance(array, types.Array) and (array.dtype, array.layout) == (dtype, "C")
