@@ -87,7 +87,7 @@ def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command, 
     from_file = estoi(speech(), expected)
     live = estoi(speech(), follow(expected, at_16k(recording)))
     print(f"delay {delay:.1f} ms; ESTOI {from_file:.3f} from a file, {live:.3f} live")
-    assert 32 < delay < 70 + stalls.delay_room_ms(start, end)
+    assert 32 < delay < 70 + stalls.delay_room_ms(start, spans[-1][1])
     assert from_file > estoi(speech(), reverberant()) + 0.1
     assert live == pytest.approx(from_file, abs=0.02 + stalls.estoi_room(start, end))
 

@@ -18,7 +18,7 @@ def test_a_calm_machine_earns_none(stalls):
 
 def test_a_stall_on_either_core_or_both_earns_it_only_for_a_while():
     stalls = noted((100, 100.03), (100.01, 100.04))
-    assert stalls.delay_room_ms(105, 106) == pytest.approx(80, abs=1)
+    assert stalls.delay_room_ms(105, 106) == pytest.approx(66, abs=1)
     assert stalls.delay_room_ms(90, 99) == stalls.delay_room_ms(117, 120) == 0
     assert list(stalls.excuse(np.array([99.7, 100.1, 100.8]))) == [False, True, False]
     assert stalls.spoiled(95, 105) == pytest.approx(0.09, abs=0.005)

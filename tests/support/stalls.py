@@ -100,11 +100,10 @@ class Stalls:
         return room
 
     def delay_room_ms(self, start, end):
-        """Twice the worst lateness: the margin that it asks for, and what it held back."""
+        """What the worst lateness has beyond a brief one, twice: as margin, and as held back."""
         moments, losses = self._losses(_BURST_SECONDS)
-        since = start - _GROWN_SECONDS
-        worst = losses[(moments > since) & (moments < end)].max(initial=0)
-        room = 2000 * worst * self.came(BRIEF, since, end)
+        worst = losses[(moments > start - _GROWN_SECONDS) & (moments < end)].max(initial=0)
+        room = 2000 * max(worst - BRIEF[0], 0)
         print(f"room for stalls: {room:.0f} ms")
         return room
 
