@@ -1,5 +1,3 @@
-import contextlib
-
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -26,15 +24,9 @@ def compiled_kernels():
     Dereverberator(16000, config=Config(method="paper"))
 
 
-@pytest.fixture(autouse=True)
-def cores_awake(request):
-    with awake() if request.node.get_closest_marker("realtime") else contextlib.nullcontext():
-        yield
-
-
 @pytest.fixture
 def stalls():
-    with watched() as stalls:
+    with awake(), watched() as stalls:
         yield stalls
 
 

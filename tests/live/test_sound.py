@@ -41,11 +41,15 @@ def unexplained_breaks(mic, out, start, end, server, stalls):
         missed = stalls.came(CYCLE, moments - 0.12, moments + 0.02) & (server.kind == "pipewire")
         return missed | stalls.excuse(moments)
 
+    def excused(moments):
+        # Sound that the microphone lost is missing from the margin until a glide has made it up.
+        after_loss = np.searchsorted(given, moments) > np.searchsorted(given, moments - 1.5)
+        return after_loss | stalled(moments)
+
     given, found = mic.when(breaks, start - 0.3, end), out.when(breaks, start, end)
-    passed_on = np.searchsorted(given, found) > np.searchsorted(given, found - 0.2)
-    judged = 1 - stalled(np.arange(start, end, 0.01)).mean()
+    judged = 1 - excused(np.arange(start, end, 0.01)).mean()
     print(f"breaks: {len(given)} given, {len(found)} found; {judged:.0%} of the time judged")
-    return list(given[~stalled(given)] - start), list(found[~(stalled(found) | passed_on)] - start)
+    return list(given[~stalled(given)] - start), list(found[~excused(found)] - start)
 
 
 @pytest.mark.unbroken  # first, so that the shorter ones run beside it

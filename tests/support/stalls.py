@@ -24,9 +24,17 @@ while os.getppid() == parent:
     if (now := time.monotonic()) - due > 0.0005:
         os.write(1, b"%f %f\\n" % (due, now))
 """
+# In a session of its own, the meekest: in ours it kept newly started programs waiting for seconds.
 _SPIN = """
-import os
+import os, time
 os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+os.setsid()
+while os.path.exists("/proc/self/autogroup"):
+    try:
+        os.write(os.open("/proc/self/autogroup", os.O_WRONLY), b"19")
+        break
+    except BlockingIOError:  # users may do it ten times a second
+        time.sleep(0.1)
 parent = os.getppid()
 while os.getppid() == parent:
     sum(range(1000))
