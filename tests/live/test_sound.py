@@ -52,7 +52,7 @@ def unexplained_breaks(mic, out, start, end, server, stalls):
     return list(given[~stalled(given)] - start), list(found[~excused(found)] - start)
 
 
-@pytest.mark.unbroken  # first, so that the shorter ones run beside it
+@pytest.mark.unbroken
 def test_a_minute_of_tone_arrives_without_a_gap(server, stalls):
     with (
         Player(server, "room", tone(HZ, 130, RATE)),

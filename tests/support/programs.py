@@ -1,5 +1,6 @@
 """Running livederev and the programs around it."""
 
+import contextlib
 import os
 import shutil
 import subprocess
@@ -65,3 +66,12 @@ def wait_until(condition, seconds=10, what="the condition"):
 WITHOUT_PRIORITY = ["prlimit", "--rtprio=0"]
 if os.geteuid() == 0:
     WITHOUT_PRIORITY += ["setpriv", "--bounding-set=-sys_nice", "--inh-caps=-sys_nice"]
+
+
+def kill_meekly(process):
+    """Without priority first, or freeing its memory would keep another test's sound waiting."""
+    if process.poll() is None:
+        for thread in os.listdir(f"/proc/{process.pid}/task"):
+            with contextlib.suppress(OSError):
+                os.sched_setscheduler(int(thread), os.SCHED_OTHER, os.sched_param(0))
+        process.kill()

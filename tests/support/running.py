@@ -6,7 +6,7 @@ import subprocess
 import threading
 import time
 
-from support.programs import LIVEDEREV, wait_until
+from support.programs import LIVEDEREV, kill_meekly, wait_until
 
 
 class Running:
@@ -34,7 +34,7 @@ class Running:
         return self
 
     def __exit__(self, *_):
-        self.process.kill()
+        kill_meekly(self.process)
         self._reader.join()
         self.process.communicate()
         print(self.log)

@@ -11,7 +11,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from support.programs import need, wait_until
+from support.programs import kill_meekly, need, wait_until
 
 RATE = 48000
 
@@ -86,7 +86,7 @@ class SoundServer:
     def stop(self):
         while self.daemons:
             daemon = self.daemons.pop()
-            daemon.kill()
+            kill_meekly(daemon)
             daemon.wait()
 
     def close(self):
