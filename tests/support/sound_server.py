@@ -94,7 +94,12 @@ class SoundServer:
             print("the server died:", [daemon.returncode for daemon in self.daemons])
             print((self.folder / "log").read_text()[-600:])
         self.stop()
-        shutil.rmtree(self.folder)
+
+        def removed():  # a killed command's guard may still be calling pactl, which writes here
+            shutil.rmtree(self.folder, ignore_errors=True)
+            return not self.folder.exists()
+
+        wait_until(removed, what="the removal of the server's folder")
 
     @contextlib.contextmanager
     def frozen(self):
