@@ -1,10 +1,16 @@
 """What the resampler and the splices do to the sound, into a speaker on a simulated clock."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
+from livederev import Config
 from livederev.live.flow import playback
+from livederev.live.flow.capture import Capture
+from livederev.live.portaudio import Port, Wiring
+from livederev.processor import LiveDereverberator
 from support import signals
 from support.signals import decibels, speech, tone
 
@@ -15,6 +21,9 @@ class Speaker:
     def __init__(self, rate, capacity):
         self.rate, self.now, self.sound = rate, 0.0, []
         self._capacity, self._runs_dry_at = capacity, 0.0
+
+    def clock(self):
+        return self.now
 
     def unplayed(self):
         return max(self._runs_dry_at - np.ceil(self.now / 0.005) * 0.005, 0)
@@ -30,16 +39,17 @@ class Speaker:
 
 @pytest.fixture
 def play(monkeypatch):
-    def play(sound, rate, ppm=0, speaker_rate=None, capacity=0.2, ready=lambda due: due):
+    def play(sound, rate, ppm=0, speaker_rate=None, capacity=0.2, ready=lambda t: t, block=0.016):
         """Return what is heard, each block's speed, and the number of dropouts."""
         speaker, dropouts, speeds = Speaker(speaker_rate or rate, capacity), [], []
-        monkeypatch.setattr(playback, "monotonic", lambda: speaker.now)
+        monkeypatch.setattr(playback, "monotonic", speaker.clock)
         player = playback.Playback(speaker, rate, 1, lambda: dropouts.append(speaker.now))
-        frames = round(0.016 * rate)
+        frames = round(block * rate)
         for start in range(0, len(sound) - frames, frames):
             sent_at = ready(start / rate / (1 + ppm / 1e6))
             speaker.now = max(speaker.now, sent_at)
             speeds.append(player.steering.speed)
+            sent_at += speaker.clock() - speaker.now
             player.play(sent_at, sound[start : start + frames, None].astype(np.float32))
         return np.concatenate(speaker.sound).astype(float), speeds, len(dropouts)
 
@@ -103,6 +113,34 @@ def test_a_stall_is_shed_even_if_the_speaker_hides_that_it_ran_dry(play, monkeyp
     heard, _, dropouts = play(sound, 8000, ready=lambda due: 2.4 if 2 < due < 2.4 else due)
     assert dropouts > 0
     assert len(heard) == pytest.approx(len(sound), abs=0.04 * 8000)
+
+
+@pytest.mark.parametrize(("stall", "counted"), [(0.01, 0), (0.05, 1)])
+def test_a_stall_that_the_server_skips_counts_if_it_outlasts_the_margin(
+    play, monkeypatch, stall, counted
+):
+    sound = tone(1000, 4, 8000)
+    undisturbed = play(sound, 8000)[0]
+    monkeypatch.setattr(Speaker, "clock", lambda self: self.now + stall * (self.now > 2))
+    heard, _, dropouts = play(sound, 8000)
+    assert dropouts == counted
+    assert len(heard) == pytest.approx(len(undisturbed), abs=0.005 * 8000)  # no gap of ours
+
+
+@pytest.mark.parametrize(("latency", "delay_ms"), [(Config().latency_ms, 64), (16, 40)])
+def test_the_delay_is_the_algorithms_a_block_and_the_margin(play, latency, delay_ms):
+    """The real-time tests measure this too, but a machine's stalls can hide an excess there."""
+    rate, port = 48000, Port(0, 48000, 1)
+    processor = LiveDereverberator(rate, 1, Config(strength=0, latency_ms=latency))
+    capture, blocks = Capture(processor, Wiring(port, port, (0,))), []
+    capture.send, capture.muted = blocks.append, False
+    click = np.zeros((600, capture.piece_frames), np.float32)
+    click[500, 0] = 0.5
+    for piece in click:
+        capture(piece.tobytes(), len(piece), SimpleNamespace(inputBufferAdcTime=0), None)
+    block = len(blocks[0]) / rate
+    heard = play(np.ravel(blocks), rate, block=block, ready=lambda due: due + block)[0]
+    assert 1000 * (heard.argmax() - click.argmax()) / rate == pytest.approx(delay_ms, abs=2)
 
 
 def test_blocks_for_a_stuck_speaker_do_not_pile_up():

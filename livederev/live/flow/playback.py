@@ -74,7 +74,7 @@ class Playback:
         interval = 0.0 if self._last_ready is None else now - self._last_ready
         self._last_ready = now
         shift = round(steering.steer(slack, length, interval) * speaker.rate)
-        if shift and steering.settled:
+        if (shift or steering.overdue) and steering.settled:
             self._on_dropout()
 
         block = self._shifted(block, shift)

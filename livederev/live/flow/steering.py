@@ -35,6 +35,9 @@ class Steering:
     def __init__(self) -> None:
         self.least_margin = self.margin = self.usual_slack = LEAST_MARGIN
         self.speed = 1.0  # of playing
+        # Whether the last block came after all the sound in hand was due. The slack need not show
+        # it: when the whole machine stands still, PipeWire skips that time at both ends.
+        self.overdue = False
         self._now = 0.0
         self._last_break = self._last_late = -math.inf
         self._hold_until = self._excess_since = self._in_hand = 0.0
@@ -53,6 +56,7 @@ class Steering:
         # PipeWire leaves a remnant unplayed when it runs dry.
         ran_dry = slack <= 0 or (slack < self.margin / 2 and interval > self._in_hand)
         shortfall = max(interval - self._in_hand, 0)
+        self.overdue = shortfall > READING_ERROR
         self._in_hand = slack + length
         if ran_dry:
             # No margin covers a longer stall. Nor does one help against a microphone that keeps
