@@ -15,7 +15,7 @@ from livederev.dsp.jit import Doubles, Integers, Spectra, aligned_zeros, kernel
 from livederev.dsp.quads import QUAD, Quad, gather, load, store, stretched, swapped
 
 _RADICES = (4, 2, 3, 5)
-_SPARE = QUAD * max(_RADICES)
+_SPARE = QUAD * max(_RADICES)  # a pass stores that many at a time, whatever is left to do
 _LEAST_SIZE = 4 * QUAD  # so that a quad which starts below the middle bin ends below the last
 _SIN_60 = math.sin(math.pi / 3)
 _COS_72, _SIN_72 = math.cos(2 * math.pi / 5), math.sin(2 * math.pi / 5)
@@ -39,6 +39,8 @@ def size_for(length: int) -> int:
 
 
 def create(size: int) -> Plan:
+    if size != size_for(size):  # the kernels check no bound
+        raise ValueError(f"there is no FFT of size {size}. Use size_for.")
     half = size // 2
     radices: list[int] = []
     for radix in _RADICES:

@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import extending, types
 
 from livederev.dsp.jit import Singles
-from livederev.dsp.vectors import define_operator, is_plain, vector_type
+from livederev.dsp.vectors import address, define_operator, is_plain, vector_type
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -27,21 +27,18 @@ class Lanes(Protocol):
     def __mul__(self, other: "Lanes") -> "Lanes": ...
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.bitcast(builder.gep(array.data, [arguments[1]]), _VECTOR.as_pointer())
-
-
 def _load(_: Any, array: Any, first: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
+        place = address(context, builder, array, arguments[0], arguments[1], _VECTOR)
+        return builder.load(place, align=4)
 
     return (_lanes(array, types.intp), emit) if is_plain(array, types.float32) else None
 
 
 def _store(_: Any, array: Any, first: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+        place = address(context, builder, array, arguments[0], arguments[1], _VECTOR)
+        builder.store(arguments[2], place, align=4)
         return context.get_dummy_value()
 
     return (types.none(array, types.intp, _lanes), emit) if is_plain(array, types.float32) else None

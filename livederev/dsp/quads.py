@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import extending, types
 
 from livederev.dsp.jit import Integers, Spectra
-from livederev.dsp.vectors import CONTRACT, define_operator, is_plain, vector_type
+from livederev.dsp.vectors import CONTRACT, address, define_operator, is_plain, vector_type
 
 QUAD = 4
 _PARTS = range(2 * QUAD)  # real, imaginary, real, ...
@@ -31,9 +31,12 @@ def _pick(builder: Any, first: Any, second: Any, parts: Iterable[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(mask))(mask))
 
 
+def _swap(builder: Any, z: Any) -> Any:
+    return _pick(builder, z, z, (part ^ 1 for part in _PARTS))
+
+
 def _addresses(context: Any, builder: Any, kind: Any, array: Any, indices: list[Any]) -> list[Any]:
-    data = context.make_array(kind)(context, builder, array).data
-    return [builder.bitcast(builder.gep(data, [index]), _ONE.as_pointer()) for index in indices]
+    return [address(context, builder, kind, array, index, _ONE) for index in indices]
 
 
 def _steps(builder: Any, first: Any, stride: Any) -> list[Any]:
@@ -41,7 +44,7 @@ def _steps(builder: Any, first: Any, stride: Any) -> list[Any]:
 
 
 def _joined(builder: Any, addresses: list[Any]) -> Any:
-    a, b, c, d = (builder.load(address, align=8) for address in addresses)
+    a, b, c, d = (builder.load(place, align=8) for place in addresses)
     return _pick(builder, _pick(builder, a, b, range(4)), _pick(builder, c, d, range(4)), _PARTS)
 
 
@@ -69,8 +72,8 @@ def _gather(_: Any, array: Any, places: Any, first: Any, stride: Any) -> Any:
 def _store(_: Any, array: Any, first: Any, stride: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         indices, z = _steps(builder, *arguments[1:3]), arguments[3]
-        for n, address in enumerate(_addresses(context, builder, array, arguments[0], indices)):
-            builder.store(_pick(builder, z, z, (2 * n, 2 * n + 1)), address, align=8)
+        for n, place in enumerate(_addresses(context, builder, array, arguments[0], indices)):
+            builder.store(_pick(builder, z, z, (2 * n, 2 * n + 1)), place, align=8)
         return context.get_dummy_value()
 
     if is_plain(array, types.complex128):
@@ -90,16 +93,16 @@ def _stretched(_: Any, z: Any, real: Any, imag: Any) -> Any:
 
 def _swapped(_: Any, z: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _pick(builder, arguments[0], arguments[0], (part ^ 1 for part in _PARTS))
+        return _swap(builder, arguments[0])
 
     return _quad(_quad), emit
 
 
 def _product(builder: Any, z: Any, w: Any, flags: list[str]) -> Any:
     """(a + ib)(c + id) = (ac - bd) + i(bc + ad)"""
-    by_real = builder.fmul(z, _pick(builder, w, w, (part & ~1 for part in _PARTS)), flags=flags)
-    swapped = _pick(builder, z, z, (part ^ 1 for part in _PARTS))
-    by_imag = builder.fmul(swapped, _pick(builder, w, w, (p | 1 for p in _PARTS)), flags=flags)
+    c, d = (_pick(builder, w, w, (part & ~1 | side for part in _PARTS)) for side in (0, 1))
+    by_real = builder.fmul(z, c, flags=flags)
+    by_imag = builder.fmul(_swap(builder, z), d, flags=flags)
     real, imag = (way(by_real, by_imag, flags=flags) for way in (builder.fsub, builder.fadd))
     return _pick(builder, real, imag, (part + part % 2 * len(_PARTS) for part in _PARTS))
 

@@ -39,5 +39,11 @@ def define_operator(kind: Any, build: Callable[..., Any], *operators: Any) -> No
         extending.lower_builtin(each, kind, kind)(emit)
 
 
+def address(context: Any, builder: Any, kind: Any, array: Any, index: Any, vector: Any) -> Any:
+    """A pointer to that LLVM vector at array.flat[index]. `kind` is the array's numba type."""
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
 def is_plain(array: Any, dtype: Any) -> bool:
     return isinstance(array, types.Array) and (array.dtype, array.layout) == (dtype, "C")

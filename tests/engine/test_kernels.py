@@ -124,6 +124,12 @@ def test_the_fft_stays_within_its_arrays(rng):
         assert np.isnan(fences).all()
 
 
+@pytest.mark.parametrize("size", [8, 25, 28])
+def test_a_size_that_the_fft_cannot_take_is_refused(size):
+    with pytest.raises(ValueError, match="size_for"):
+        fft.create(size)
+
+
 def test_every_length_has_an_fft_size_close_above_it():
     for length in range(64, 7000, 13):
         size = fft.size_for(length)
