@@ -24,6 +24,8 @@ pytestmark = pytest.mark.realtime
 
 OUTPUTS = {"live": "speaker.monitor", "virtual-mic": "livederev"}
 FULL_GAIN = ("--depth", 1)  # as for a file; virtual-mic's own default is the gentle one
+# Of a tone that stalls spoil throughout: the share that PipeWire skips, and what gaps take of it.
+LOST_BY_THE_SERVER, QUIETER_DB = 0.1, 1.5
 
 
 def at_16k(audio):
@@ -67,9 +69,10 @@ def test_a_minute_of_tone_arrives_without_a_gap(server, stalls):
     assert len(given) < 10
     assert found == []
     sound = out.between(start, end)
-    assert len(sound) > (60 - 6 * stalls.spoiled(start, end)) * RATE - 1
+    spoiled = stalls.spoiled(start, end)
+    assert len(sound) > 60 * (1 - LOST_BY_THE_SERVER * spoiled) * RATE - 1
     level = decibels(sound) - decibels(tone(HZ, 1, RATE))
-    assert -0.2 - 1.5 * stalls.spoiled(start, end) < level < 0.2
+    assert -0.2 - QUIETER_DB * spoiled < level < 0.2
 
 
 @pytest.mark.unbroken
@@ -96,6 +99,7 @@ def test_speech_arrives_within_70_ms_and_as_dry_as_from_a_file(server, command, 
     assert live == pytest.approx(from_file, abs=0.02 + stalls.estoi_room(start, end))
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("command", OUTPUTS)
 def test_deep_takes_the_noise_away_as_well(server, command, stalls):
     dry = speech("rms")[: 5 * signals.RATE]
@@ -115,6 +119,7 @@ def test_deep_takes_the_noise_away_as_well(server, command, stalls):
     assert int(re.search(r"ran .* delay about (\d+) ms", run.log)[1]) > 72
 
 
+@pytest.mark.heavy
 def test_two_microphones_make_a_call_drier_than_their_mixture_does(server, stalls):
     stereo, dry = "front-left,front-right", speech("rms")
     server.add_sink("desk", stereo)
@@ -185,6 +190,7 @@ def test_a_microphone_on_its_own_clock_neither_breaks_nor_falls_behind(
     assert abs(drift) <= 10 + stalls.delay_room_ms(start, end)
 
 
+@pytest.mark.heavy
 def test_chromium_lists_the_microphone_and_records_cleaned_speech(server, stalls):
     wet = reverberant(rate=RATE)
     with chromium_recorder(server.env) as record, Running(server, "virtual-mic", *FULL_GAIN):

@@ -44,6 +44,7 @@ def test_it_gives_what_python_does(server):
     assert best < -60
 
 
+@pytest.mark.heavy
 def test_chromium_records_cleaned_speech_from_it(server, stalls):
     with_lasting_microphone(server, built() / "livederev.so")
     wet = reverberant(rate=RATE)

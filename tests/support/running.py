@@ -4,7 +4,6 @@ import re
 import signal
 import subprocess
 import threading
-import time
 
 from support.programs import LIVEDEREV, kill_meekly, wait_until
 
@@ -21,7 +20,6 @@ class Running:
             text=True,
         )
         self.log = ""
-        self.dropout_times = []
         self._reader = threading.Thread(target=self._read)
         self._reader.start()
 
@@ -40,12 +38,8 @@ class Running:
         print(self.log)
 
     def _read(self):
-        counted = 0
         for line in self.process.stderr:
             self.log += line
-            if (count := re.search(r"dropouts (\d+)", line)) and int(count[1]) > counted:
-                counted = int(count[1])
-                self.dropout_times.append(time.monotonic())
 
     def says(self, words, seconds=5):
         wait_until(lambda: words in self.log or self.process.poll() is not None, seconds, words)
