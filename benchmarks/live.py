@@ -84,7 +84,10 @@ def share_of_a_core(kind: str, program: list[str], command: str) -> float:
 
 
 def load_and_recover(server: SoundServer, output: str, loops: int) -> list[str]:
-    """Breaks under load and after it; the delay before it, at its end, and after the recovery."""
+    """Breaks under load and after it; the delay before it, at its end, and after the recovery.
+
+    Last come the breaks that the microphone itself had, which no program can mend.
+    """
     tone = steady_tone((LOAD_SECONDS + RECOVERY_SECONDS + 20) * RATE)
     with Player(server, "room", tone), Tap(server, "mic") as mic, Tap(server, output) as out:
         time.sleep(SETTLING_SECONDS)
@@ -93,9 +96,10 @@ def load_and_recover(server: SoundServer, output: str, loops: int) -> list[str]:
             time.sleep(LOAD_SECONDS)
         eased, end = start + LOAD_SECONDS, start + LOAD_SECONDS + RECOVERY_SECONDS
         time.sleep(RECOVERY_SECONDS)
-        counts = [len(breaks(out.between(*span))) for span in ((start, eased), (eased, end))]
+        spans = (start, eased), (eased, end)
+        found, given = ([len(breaks(tap.between(*span))) for span in spans] for tap in (out, mic))
         delays = [swell_delay_ms(mic, out, moment - 2) for moment in (start, eased, end)]
-    return [*map(str, counts), *(f"{delay:.0f}" for delay in delays)]
+    return [*map(str, found), *(f"{delay:.0f}" for delay in delays), *map(str, given)]
 
 
 def under_load(kind: str, program: list[str], command: str, loops: int) -> list[str]:
@@ -161,7 +165,8 @@ def main() -> None:
             ]
             rows.append([kind, "its own loopback", *loopback_under_load(kind, loops)])
         delays = ["Delay before, ms", "at the load's end", "30 s later"]
-        print_table(["Server", "", "Breaks under load", "after it", *delays], rows)
+        given = ["The microphone's own breaks under load", "after it"]
+        print_table(["Server", "", "Breaks under load", "after it", *delays, *given], rows)
     if "drift" in options.parts:
         rows = [
             [f"{ppm:+d} ppm", name, *with_drift(ppm, program, command)]
