@@ -11,6 +11,7 @@ denoise: false            # true or false: also turn down steady background nois
 deep: false               # true or false: then remove all noise with DeepFilterNet3; 40 ms more delay
 deep_attenuation_db: 60.0 # dB, 0 to 100: the most that DeepFilterNet3 turns a frequency down
 array: false              # true or false: the channels, up to 8, are microphones in one room; use them together
+cancel_echo: false        # true or false: also remove a loudspeaker's echo, given what it plays
 method: adaptive          # adaptive, or paper for the paper's own update rules
 
 factorization:

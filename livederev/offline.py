@@ -41,20 +41,22 @@ def factorize(audio: NDArray[Any], samplerate: int, config: Config | None = None
 
 def unfit_setting(config: Config) -> str | None:
     """The name of a stage that is on, and is no part of the paper's algorithm."""
-    return next((name for name in ("deep", "keep_loudness") if getattr(config, name)), None)
+    stages = ("deep", "keep_loudness", "cancel_echo")
+    return next((name for name in stages if getattr(config, name)), None)
 
 
 def factorize_channel(
     audio: NDArray[Any], samplerate: int, config: Config | None, notify: Notify
 ) -> Factors:
     rate = check_rate(samplerate)
-    # The paper's method, whatever `method` says; and with the whole clip at hand, no delay.
-    config = dataclasses.replace(config_or_default(config), method="paper", latency_ms=1000)
+    config = config_or_default(config)
     if setting := unfit_setting(config):
         raise ValueError(
             f"{setting} does not work with factorize, which is the paper's offline algorithm "
             f"alone. Turn {setting} off, or use dereverberate."
         )
+    # The paper's method, whatever `method` says; and with the whole clip at hand, no delay.
+    config = dataclasses.replace(config, method="paper", latency_ms=1000)
     if as_columns(audio).shape[1] != 1:
         raise ValueError("factorize takes one channel. Call it on each, as in audio[:, 0].")
     if len(audio) > MAX_SAMPLES:

@@ -108,7 +108,9 @@ class Dereverberator:
             raise TypeError(f"bypass must be True or False, not {value!r}.")
         self._bypass = bool(value)
 
-    def process(self, block: NDArray[Sample]) -> NDArray[Sample]:
+    def process(
+        self, block: NDArray[Sample], loudspeaker: NDArray[Any] | None = None
+    ) -> NDArray[Sample]:
         """Return a block of the same shape and dtype, `latency_samples` late.
 
         `block` is (frames,) or (frames, channels), of float32, float64, int16 or int32.
@@ -219,6 +221,11 @@ class LiveDereverberator(Dereverberator):
         """For how long after a sample has gone in, a trace of it may still come out."""
         return 2 * self.latency_samples + len(self._framing.analysis)
 
+    @property
+    def loudspeaker_echo(self) -> tuple[float, float] | None:
+        """The dB of echo that go, and how many seconds late it comes. None while there is none."""
+        return None
+
     def _outputs(self, channels: int) -> int:
         return 1 if self.config.array else channels
 
@@ -228,24 +235,31 @@ class LiveDereverberator(Dereverberator):
 
 
 def dereverberate(
-    audio: NDArray[Sample], samplerate: int, config: Config | None = None
+    audio: NDArray[Sample],
+    samplerate: int,
+    config: Config | None = None,
+    loudspeaker: NDArray[Any] | None = None,
 ) -> NDArray[Sample]:
     """Process a whole clip. The result has its shape and dtype, and no delay."""
     processor = Dereverberator(samplerate, as_columns(audio).shape[1], config)
     # Not `flush`, whose reset may load a model for nothing.
     late = np.concatenate(
-        [processor.process(audio), processor._drain(audio.shape[1:], audio.dtype)]
+        [processor.process(audio, loudspeaker), processor._drain(audio.shape[1:], audio.dtype)]
     )
     return late[processor.latency_samples :]
 
 
 def without_delay(
-    processor: Dereverberator, blocks: Iterable[NDArray[np.float64]]
+    processor: Dereverberator,
+    blocks: Iterable[tuple[NDArray[np.float64], NDArray[np.float64] | None]],
 ) -> Iterator[NDArray[np.float64]]:
-    """Process (frames, channels) blocks as they come, keeping their total length and timing."""
+    """Process (frames, channels) blocks as they come, keeping their total length and timing.
+
+    Each comes with what the loudspeaker was given meanwhile.
+    """
     to_skip = processor.latency_samples
-    for block in itertools.chain(blocks, [np.zeros((to_skip, processor.channels))]):
-        out = processor.process(block)[to_skip:]
+    for block, played in itertools.chain(blocks, [(np.zeros((to_skip, processor.channels)), None)]):
+        out = processor.process(block, played)[to_skip:]
         to_skip = max(to_skip - len(block), 0)
         if len(out):
             yield out

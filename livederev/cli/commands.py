@@ -68,6 +68,18 @@ def livederev() -> None:
     is_flag=True,
     help="In a folder, memos and videos stay so, and do not become WAV.",
 )
+@click.option(
+    "--loudspeaker",
+    type=_PATH,
+    metavar="FAR",
+    help="What a loudspeaker played meanwhile, to remove its echo: a file, or a folder like INPUT.",
+)
+@click.option(
+    "--loudspeaker-channel",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Or that is this channel of INPUT, counted from 1. It is left out of OUTPUT.",
+)
 @click.option("--offline", is_flag=True, help="With --method paper: Algorithm 1 on the whole file.")
 @_overwrite
 @with_config
@@ -81,6 +93,7 @@ def process(**arguments: Any) -> None:
       livederev process talk.wav dry.flac
       livederev process film.mp4 dry.mp4 --keep-loudness
       livederev process recordings/ dry/
+      livederev process mic.wav near.wav --loudspeaker far.wav
       sox talk.flac -t wav - | livederev process | play -
     """
     from livederev.cli import process
@@ -91,6 +104,11 @@ def process(**arguments: Any) -> None:
 @livederev.command()
 @click.option("--input-device", metavar="D", help="Number or part of a name; see `devices`.")
 @click.option("--output-device", metavar="D", help="Likewise.")
+@click.option(
+    "--loudspeaker",
+    metavar="D",
+    help="An input that carries what a loudspeaker plays, to remove its echo.",
+)
 @_rate
 @_channels
 @_input_channel
@@ -107,6 +125,11 @@ def live(**arguments: Any) -> None:
 
 @livederev.command("virtual-mic")
 @click.option("--source", metavar="NAME", help="The real microphone: number or part of a name.")
+@click.option(
+    "--loudspeaker",
+    metavar="NAME",
+    help="The speaker whose echo is removed; with --cancel-echo alone, the default one.",
+)
 @click.option("--channels", type=int, metavar="N", help="With --array: use only the first N.")
 @_input_channel
 @click.option("--name", default="livederev", show_default=True, help="What apps will call it.")

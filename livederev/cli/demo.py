@@ -39,7 +39,8 @@ def run(folder: Path, config: Config) -> None:
     dry, rate = room.sample_speech()
     before = room.put_in_room(dry, room.simulate_room(rate, _RT60))
     blocks = np.array_split(before[:, None], round(len(before) / rate / _BLOCK_SECONDS))
-    after = np.concatenate(list(without_delay(Dereverberator(rate, 1, config), blocks)))[:, 0]
+    pairs = ((block, None) for block in blocks)
+    after = np.concatenate(list(without_delay(Dereverberator(rate, 1, config), pairs)))[:, 0]
 
     form = Description(rate, 1, "PCM_16", frames=len(before), exact=True, tags={"comment": MARK})
     clips = [report.Clip("before.wav", before, rate), report.Clip("after.wav", after, rate)]

@@ -36,6 +36,7 @@ _SWITCH_SECONDS = 0.0002
 def monitor(
     input_device: str | None,
     output_device: str | None,
+    loudspeaker: str | None,
     rate: int | None,
     channels: int | None,
     input_channel: int | None,
@@ -60,6 +61,7 @@ def monitor(
 
 def virtual_mic(
     source: str | None,
+    loudspeaker: str | None,
     channels: int | None,
     input_channel: int | None,
     name: str,

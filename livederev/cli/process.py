@@ -28,6 +28,8 @@ def run(
     overwrite: bool,
     track: TrackChoice,
     keep_format: bool,
+    loudspeaker: Path | None,
+    loudspeaker_channel: int | None,
     config: Config,
 ) -> None:
     if offline and (setting := unfit_setting(config)):

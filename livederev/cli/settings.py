@@ -28,6 +28,7 @@ _FLAGGED_KEYS = (
     "deep",
     "keep_loudness",
     "array",
+    "cancel_echo",
     "method",
 )
 _OPTIONS = (
@@ -66,6 +67,11 @@ _OPTIONS = (
         default=None,
         help="The channels are microphones in one room: use them together.",
     ),
+    click.option(
+        "--cancel-echo/--no-cancel-echo",
+        default=None,
+        help="Also remove a loudspeaker's echo. Naming a loudspeaker turns it on.",
+    ),
     click.option("--method", type=click.Choice(["adaptive", "paper"]), help="Default: adaptive."),
     click.option("--config", "config_file", metavar="FILE", help="Read settings from YAML."),
     click.option(
@@ -80,6 +86,13 @@ def with_config(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def configured(config_file: str | None, assignments: tuple[str, ...], **arguments: Any) -> None:
         flags = {key: arguments.pop(key) for key in _FLAGGED_KEYS}
+        if any(arguments.get(key) is not None for key in ("loudspeaker", "loudspeaker_channel")):
+            if flags["cancel_echo"] is False:
+                raise click.UsageError(
+                    "a loudspeaker is named only to cancel its echo, which --no-cancel-echo "
+                    "forbids. Leave one of them out."
+                )
+            flags["cancel_echo"] = True
         try:
             config = _combine(config_file, assignments, flags)
         except ValueError as error:

@@ -62,6 +62,7 @@ class Config(Section):
     deep: bool = False
     deep_attenuation_db: Annotated[float, between(0, 100)] = 60.0
     array: bool = False
+    cancel_echo: bool = False
     method: Literal["adaptive", "paper"] = "adaptive"
     factorization: Factorization = field(default_factory=Factorization)
     predictor: Predictor = field(default_factory=Predictor)
@@ -80,6 +81,11 @@ class Config(Section):
             raise ValueError(
                 "array does not work with method paper, which takes one microphone. "
                 "Turn array off, or use method adaptive."
+            )
+        if self.cancel_echo:
+            raise ValueError(
+                "cancel_echo does not work with method paper, which knows of no loudspeaker. "
+                "Turn cancel_echo off and name no loudspeaker, or use method adaptive."
             )
         if self.denoise:
             raise ValueError(

@@ -146,7 +146,7 @@ def _stream(source: Source, config: Config, notify: Notify) -> Iterator[Block]:
         processor = Dereverberator(source.description.rate, source.description.channels, config)
     except ValueError as error:  # too many channels for an array
         raise LivederevError(str(error)) from None
-    yield from without_delay(processor, source.blocks)
+    yield from without_delay(processor, ((block, None) for block in source.blocks))
     if processor.replaced_samples:
         notify(describe_replaced(processor.replaced_samples))
 
