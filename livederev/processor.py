@@ -17,6 +17,7 @@ from livederev.dsp.adaptive import chain
 from livederev.dsp.adaptive.array import ArrayMethod
 from livederev.dsp.adaptive.depth import GENTLE
 from livederev.dsp.deep.denoiser import Denoiser
+from livederev.dsp.echo.stage import EchoStage
 from livederev.dsp.jit import announcing_compilation
 from livederev.dsp.paper.rules import Penalties
 from livederev.dsp.paper.stream import PaperMethod
@@ -29,6 +30,7 @@ from livederev.samples import (
     check_channels,
     check_rate,
     describe_replaced,
+    loudspeaker_columns,
 )
 
 
@@ -42,6 +44,7 @@ class Dereverberator:
     """
 
     _last_form: tuple[tuple[int, ...], np.dtype[Any]] | None  # trailing shape and dtype
+    _IN_STEP = True  # whether the loudspeaker comes with as many frames as the microphone
 
     def __init__(self, samplerate: int, channels: int = 1, config: Config | None = None) -> None:
         self._rate = check_rate(samplerate)
@@ -114,11 +117,22 @@ class Dereverberator:
         """Return a block of the same shape and dtype, `latency_samples` late.
 
         `block` is (frames,) or (frames, channels), of float32, float64, int16 or int32.
+        With `cancel_echo`, `loudspeaker` is what was played while it was recorded: as many frames,
+        in any of those forms. None is silence.
         """
         columns = as_columns(block, self._channel_count)
+        played, played_scale = None, 1.0
+        if loudspeaker is not None:
+            if not self._config.cancel_echo:
+                raise ValueError(
+                    "a loudspeaker was given, but cancel_echo is off. "
+                    "Pass Config(cancel_echo=True), or leave the loudspeaker out."
+                )
+            played = loudspeaker_columns(loudspeaker, len(columns) if self._IN_STEP else None)
+            played_scale = FULL_SCALE[played.dtype]
         out = np.empty((len(columns), self._outputs(self._channel_count)), block.dtype)
         share = 0.0 if self._bypass else self._strength
-        self._path.process(columns, out, FULL_SCALE[block.dtype], share)
+        self._path.process(columns, out, FULL_SCALE[block.dtype], share, played, played_scale)
         self._last_form = (block.shape[1:], block.dtype)
         return out if block.ndim == 2 else out.reshape(-1)
 
@@ -173,18 +187,20 @@ class Dereverberator:
             Denoiser(rate, config.deep_attenuation_db, framing.latency)
             for _ in range(outputs * deep)
         ]
+        echo = EchoStage(rate, framing, channels, self._IN_STEP) if config.cancel_echo else None
         return SignalPath(
             rate,
             framing,
-            self._new_method(channels),
+            self._new_method(channels, echo),
             config.gain_db,
             channels=channels,
             outputs=outputs,
             denoisers=denoisers,
             keep_loudness=config.keep_loudness,
+            echo=echo,
         )
 
-    def _new_method(self, channels: int) -> Method:
+    def _new_method(self, channels: int, echo: EchoStage | None) -> Method:
         config, paper = self._config, self._config.paper
         form, iterations = (self._rate, self._framing), config.factorization.iterations
         if config.method == "paper":
@@ -195,10 +211,11 @@ class Dereverberator:
         settings = settings_for(config)
         if config.array and channels > 1:
             mix_down = self._outputs(channels) == 1
-            return ArrayMethod(*form, settings, self._controls, channels, mix_down)
-        return Apart(
-            [chain.AdaptiveMethod(*form, settings, self._controls) for _ in range(channels)]
-        )
+            return ArrayMethod(*form, settings, self._controls, channels, mix_down, echo)
+        each = [chain.AdaptiveMethod(*form, settings, self._controls) for _ in range(channels)]
+        if echo:
+            return Apart([chain.Behind(echo, *numbered) for numbered in enumerate(each)])
+        return Apart(each)
 
 
 class LiveDereverberator(Dereverberator):
@@ -206,7 +223,12 @@ class LiveDereverberator(Dereverberator):
 
     So it answers almost a hop sooner: that much of the usual delay is spent waiting for one to
     fill. With `array` it gives one channel: the mean of the cleaned microphones.
+
+    Its loudspeaker has a clock of its own. So `process` takes all of its sound that has arrived
+    since the last call, however much that is.
     """
+
+    _IN_STEP = False
 
     @property
     def out_channels(self) -> int:
@@ -224,7 +246,7 @@ class LiveDereverberator(Dereverberator):
     @property
     def loudspeaker_echo(self) -> tuple[float, float] | None:
         """The dB of echo that go, and how many seconds late it comes. None while there is none."""
-        return None
+        return self._path.echo.reading() if self._path.echo else None
 
     def _outputs(self, channels: int) -> int:
         return 1 if self.config.array else channels

@@ -49,19 +49,7 @@ def check_array(channels: int) -> None:
 
 def as_columns(audio: NDArray[Any], channels: int | None = None) -> NDArray[Any]:
     """Check `audio` and return it as a (frames, channels) view. None allows any channel count."""
-    if not isinstance(audio, np.ndarray):
-        raise TypeError(
-            f"audio must be a NumPy array, not {type(audio).__name__}. "
-            "Convert it with numpy.asarray, or with numpy.frombuffer if it is bytes."
-        )
-    if audio.dtype not in FULL_SCALE:
-        raise TypeError(
-            f"audio of dtype {audio.dtype} is not supported. "
-            "Convert it to float32, float64, int16 or int32."
-        )
-    if audio.ndim not in (1, 2):
-        raise ValueError(f"audio has shape {audio.shape}. Pass (frames,) or (frames, channels).")
-    columns = audio[:, None] if audio.ndim == 1 else audio
+    columns = _columns(audio, "audio")
     found = columns.shape[1]
     if found != channels and (channels is not None or not 1 <= found <= MAX_CHANNELS):
         wanted = channels or f"1 to {MAX_CHANNELS} channels"
@@ -70,6 +58,35 @@ def as_columns(audio: NDArray[Any], channels: int | None = None) -> NDArray[Any]
             + _reshaping_advice(columns.shape, audio.ndim, channels)
         )
     return columns
+
+
+def loudspeaker_columns(loudspeaker: NDArray[Any], frames: int | None) -> NDArray[Any]:
+    """Likewise for what a loudspeaker was given. None allows any length."""
+    columns = _columns(loudspeaker, "loudspeaker")
+    if not columns.shape[1]:
+        raise ValueError("loudspeaker has no channels. For silence, pass None.")
+    if frames not in (None, len(columns)):
+        remedy = "Pass what was played while it was recorded, cut or padded with zeros to fit."
+        if loudspeaker.shape[1:] == (frames,):
+            remedy = "If its channels come first, transpose it with loudspeaker.T."
+        raise ValueError(f"loudspeaker has {len(columns)} frames, and the audio {frames}. {remedy}")
+    return columns
+
+
+def _columns(audio: NDArray[Any], name: str) -> NDArray[Any]:
+    if not isinstance(audio, np.ndarray):
+        raise TypeError(
+            f"{name} must be a NumPy array, not {type(audio).__name__}. "
+            "Convert it with numpy.asarray, or with numpy.frombuffer if it is bytes."
+        )
+    if audio.dtype not in FULL_SCALE:
+        raise TypeError(
+            f"{name} of dtype {audio.dtype} is not supported. "
+            "Convert it to float32, float64, int16 or int32."
+        )
+    if audio.ndim not in (1, 2):
+        raise ValueError(f"{name} has shape {audio.shape}. Pass (frames,) or (frames, channels).")
+    return audio[:, None] if audio.ndim == 1 else audio
 
 
 def _reshaping_advice(shape: tuple[int, ...], dimensions: int, channels: int | None) -> str:

@@ -54,12 +54,25 @@ def _everywhere(_: Any, number: Any) -> Any:
     return _lanes(types.float32), emit
 
 
+def _total(_: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, index = arguments[0], ir.IntType(32)
+        for step in (4, 2, 1):
+            order = ir.VectorType(index, LANES)([lane ^ step for lane in range(LANES)])
+            vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, order))
+        return builder.extract_element(vector, index(0))
+
+    return types.float32(_lanes), emit
+
+
 load = cast(Callable[[Singles, int], Lanes], extending.intrinsic(_load))
 """load(array, first) is array.flat[first : first + LANES]"""
 store = cast(Callable[[Singles, int, Lanes], None], extending.intrinsic(_store))
 """store(array, first, value) sets array.flat[first : first + LANES]"""
 everywhere = cast(Callable[[float | np.float32], Lanes], extending.intrinsic(_everywhere))
 """The same number in every lane."""
+total = cast(Callable[[Lanes], float], extending.intrinsic(_total))
+"""The sum of the lanes."""
 
 define_operator(_lanes, ir.IRBuilder.fadd, operator.add, operator.iadd)
 define_operator(_lanes, ir.IRBuilder.fsub, operator.sub, operator.isub)

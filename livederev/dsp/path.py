@@ -1,4 +1,4 @@
-"""The way from samples to samples: a method, a denoiser, the loudness and the mix."""
+"""The way from samples to samples: the echo, a method, a denoiser, the loudness and the mix."""
 
 from collections.abc import Sequence
 from typing import Any, Protocol
@@ -43,6 +43,21 @@ class Denoiser(Protocol):
         """Denoise `wet` and delay `dry`, both (frames,), in place and `latency` samples late."""
 
 
+class Echo(Protocol):
+    """The loudspeaker's end of the stage that the method calls ahead of its own work."""
+
+    @property
+    def replaced_samples(self) -> int: ...
+
+    def reading(self) -> tuple[float, float] | None: ...
+
+    def play(self, frames: int, samples: NDArray[Any] | None, full_scale: float) -> None: ...
+
+    def keep_near_sound(self, framing: stft.Framing, later: int) -> None: ...
+
+    def near_sound(self, near: Doubles, scratch: Doubles) -> None: ...
+
+
 class SignalPath:
     def __init__(
         self,
@@ -55,9 +70,10 @@ class SignalPath:
         outputs: int = 1,
         denoisers: Sequence[Denoiser] = (),
         keep_loudness: bool = False,
+        echo: Echo | None = None,
     ) -> None:
         """Only the first `outputs` of the channels go on after the method."""
-        self.method = method
+        self.method, self.echo = method, echo
         self.latency = framing.latency + (denoisers[0].latency if denoisers else 0)
         self._outputs = outputs
         space = workspace.create(framing)  # all but its rings is scratch, which stays in the cache
@@ -66,24 +82,42 @@ class SignalPath:
         self._wet = np.zeros_like(self._dry)
         self._denoisers = denoisers
         self._loudness = loudness.create(rate, self._outputs) if keep_loudness else None
+        # The loudness to keep is the input's, but for a loudspeaker's echo.
+        self._voice = self._dry
+        if echo and keep_loudness:
+            self._voice, self._scratch = np.zeros_like(self._dry), np.zeros_like(self._dry[0])
+            echo.keep_near_sound(framing, self.latency - framing.latency)
         self._gain = mix.amplitude(gain_db)
         self._fade_step = 1 / (mix.FADE_SECONDS * rate)
         self._share: float | None = None
 
     @property
     def replaced_samples(self) -> int:
-        return sum(int(space.rings.counts[stft.REPLACED]) for space in self._spaces)
+        heard = sum(int(space.rings.counts[stft.REPLACED]) for space in self._spaces)
+        return heard + (self.echo.replaced_samples if self.echo else 0)
 
     def process(
-        self, block: NDArray[Any], out: NDArray[Any], full_scale: float, share: float
+        self,
+        block: NDArray[Any],
+        out: NDArray[Any],
+        full_scale: float,
+        share: float,
+        played: NDArray[Any] | None = None,
+        played_scale: float = 1.0,
     ) -> None:
-        """Fill `out` from `block`, both (frames, channels), fading to `share` of wet sound."""
+        """Fill `out` from `block`, both (frames, channels), fading to `share` of wet sound.
+
+        `played` is what the loudspeaker was given meanwhile, which has a full scale of its own.
+        """
         count, most = len(block), self._dry.shape[1]
         if count > most:
             for start in range(0, count, most):
-                piece = slice(start, start + most)
-                self.process(block[piece], out[piece], full_scale, share)
+                piece = slice(start, start + most if start + most < count else None)
+                part = None if played is None else played[piece]
+                self.process(block[piece], out[piece], full_scale, share, part, played_scale)
             return
+        if self.echo:
+            self.echo.play(count, played, played_scale)
         if not count:
             return
         dry, wet = self._dry[:, :count], self._wet[:, :count]
@@ -93,7 +127,12 @@ class SignalPath:
         for channel, denoiser in enumerate(self._denoisers):
             denoiser.process(dry[channel], wet[channel])
         if self._loudness:
-            loudness.restore(self._loudness, self._dry, self._wet, count)
+            if self.echo:
+                voice = self._voice[:, :count]
+                self.echo.near_sound(voice, self._scratch)
+                if self._outputs < len(voice):  # mixed down, as `dry` is
+                    voice[0] = voice.mean(axis=0)
+            loudness.restore(self._loudness, self._voice, self._wet, count)
         reached = share if self._share is None else self._share  # no fade at the start
         for channel in range(self._outputs):
             mixed = wet[channel]

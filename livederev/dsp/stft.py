@@ -84,14 +84,15 @@ class Rings(NamedTuple):
 TAKEN, REPLACED = 0, 1
 
 
-def create(framing: Framing) -> Rings:
-    size = len(framing.analysis) + (BATCH + 1) * framing.hop
+def create(framing: Framing, later: int = 0) -> Rings:
+    """`later` is a delay in samples, on top of the framing's."""
+    size = len(framing.analysis) + (BATCH + 1 + -(-later // framing.hop)) * framing.hop
     return Rings(
         np.zeros(size),
         np.zeros(size),
         framing.analysis.reshape(-1, framing.hop),
         framing.synthesis.reshape(-1, framing.hop),
-        framing.latency,
+        framing.latency + later,
         np.zeros(2, np.int64),
     )
 
@@ -132,16 +133,27 @@ def synthesise(rings: Rings, frames: Doubles, dry: Doubles, wet: Doubles) -> Non
 
     frames : (count, fft size).
     """
-    heard, added, (overlap, hop) = rings.heard, rings.added, rings.synthesis.shape
-    before = rings.counts[TAKEN] - len(wet)
+    overlap_add(rings, frames, (rings.counts[TAKEN] - len(wet)) // rings.synthesis.shape[1])
+    give(rings, dry, wet)
+
+
+@kernel
+def overlap_add(rings: Rings, frames: Doubles, first: int) -> None:
+    """The first half of `synthesise`. `first` is the number of the first of `frames`."""
+    added, (overlap, hop) = rings.added, rings.synthesis.shape
     for i in range(len(frames)):
         for part in range(overlap):
-            target = added[(before // hop + i + 1 - overlap + part) * hop % len(added) :]
+            target = added[(first + i + 1 - overlap + part) * hop % len(added) :]
             window, source = rings.synthesis[part], frames[i, part * hop :]
             for j in range(hop):
                 target[j] += window[j] * source[j]
 
-    start = (before - rings.latency) % len(added)
+
+@kernel
+def give(rings: Rings, dry: Doubles, wet: Doubles) -> None:
+    """The second half of `synthesise`."""
+    heard, added = rings.heard, rings.added
+    start = (rings.counts[TAKEN] - len(wet) - rings.latency) % len(added)
     wrap = min(len(wet), len(added) - start)
     _give_out(heard[start:], added[start:], dry[:wrap], wet[:wrap])
     _give_out(heard, added, dry[wrap:], wet[wrap:])

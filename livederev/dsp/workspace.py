@@ -1,11 +1,11 @@
 """From a block of samples to spectra and back: what every method does around its own work."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from livederev.dsp import fft, stft
-from livederev.dsp.jit import Doubles, Spectra, kernel
+from livederev.dsp.jit import Doubles, Integers, Spectra, kernel
 
 
 class Workspace(NamedTuple):
@@ -14,6 +14,13 @@ class Workspace(NamedTuple):
     frames: Doubles  # (BATCH, fft size), windowed
     spectra: Spectra  # (BATCH, bins)
     results: Doubles  # (BATCH, fft size), before the synthesis window
+
+
+class Ahead(Protocol):
+    """A stage that changes each channel's spectra before a method sees them."""
+
+    def process(self, channel: int, space: Workspace, spectra: Spectra, count: int) -> Integers:
+        """Return, (BATCH,), 0 for each frame that no room should be learned from."""
 
 
 def create(framing: stft.Framing) -> Workspace:

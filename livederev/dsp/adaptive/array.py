@@ -6,7 +6,7 @@ from livederev.dsp.adaptive import chain, grouping
 from livederev.dsp.adaptive.chain import AdaptiveMethod, Controls, Settings
 from livederev.dsp.jit import Doubles, Integers, Spectra, kernel, without_dispatch
 from livederev.dsp.stft import BATCH, TAKEN, Framing
-from livederev.dsp.workspace import Workspace, give_out, take_in
+from livederev.dsp.workspace import Ahead, Workspace, give_out, take_in
 
 
 class ArrayMethod:
@@ -18,12 +18,13 @@ class ArrayMethod:
         controls: Controls,
         channels: int,
         mix_down: bool,
+        ahead: Ahead | None = None,
     ) -> None:
         """With `mix_down`, the first rows of `dry` and `wet` come out as the channels' mean."""
         self.each = [
             AdaptiveMethod(rate, framing, settings, controls, channels) for _ in range(channels)
         ]
-        self._mix_down = mix_down
+        self._mix_down, self._ahead = mix_down, ahead
         self.grouping = grouping.create(rate, framing.fft_size, channels)
         self._spectra = np.zeros((channels * BATCH, framing.bins), np.complex128)
         self._period = BATCH * framing.hop
@@ -39,9 +40,16 @@ class ArrayMethod:
             dry, wet = dry[:, room:], wet[:, room:]
         for channel, space in enumerate(spaces):
             count = _take_in(space, dry[channel], full_scale, self._spectra, channel)
+        if self._ahead:
+            teaches = [
+                self._ahead.process(channel, space, self._spectra[channel * BATCH :], count)
+                for channel, space in enumerate(spaces)
+            ]
         if _observe(self.grouping, self._spectra, count):
             self._gather()
         for method in self._busy:
+            if self._ahead:  # the first member speaks for its group
+                method.members.teaches[:] = teaches[method.members.channels[0]]
             method.process_spectra(self._spectra, count)
         if self._mix_down:
             _mean_spectra(self._spectra, count)

@@ -19,7 +19,7 @@ from livederev.dsp.adaptive import (
 from livederev.dsp.jit import Doubles, Integers, Singles, Spectra, kernel, without_dispatch
 from livederev.dsp.mix import amplitude
 from livederev.dsp.stft import BATCH, SILENT_POWER, Framing
-from livederev.dsp.workspace import Workspace, give_out, take_in
+from livederev.dsp.workspace import Ahead, Workspace, give_out, take_in
 
 HOP_MS, OVERLAP = 8, 4
 """A window of 32 ms. The stages' rates and lags are all counted in these hops."""
@@ -48,6 +48,7 @@ class Members(NamedTuple):
     channels: Integers  # (all channels,) of which the first SIZE count
     scales: Doubles  # (all channels,) amplitudes that bring them to one level; 0 for the rest
     counts: Integers  # by SIZE and CHANGE
+    teaches: Integers  # (BATCH,) 0 for the frames in which they mostly heard a loudspeaker
 
 
 SIZE, CHANGE = 0, 1
@@ -85,7 +86,10 @@ class AdaptiveMethod:
         count = len(layout.area)
         self.settings, self.controls = settings, controls
         self.members = Members(
-            np.zeros(microphones, np.int64), np.ones(microphones), np.array([1, JOINED])
+            np.zeros(microphones, np.int64),
+            np.ones(microphones),
+            np.array([1, JOINED]),
+            np.ones(BATCH, np.int64),
         )
         self.state = State(
             heard=frame.create(microphones, framing.bins),
@@ -115,6 +119,20 @@ class AdaptiveMethod:
     def process_spectra(self, spectra: Spectra, count: int) -> None:
         chain = (self.state, self.members, self.settings, self.floor, self.controls.depth)
         _process_frames(*chain, spectra, count)
+
+
+class Behind:
+    """One channel's method, behind another stage."""
+
+    def __init__(self, ahead: Ahead, channel: int, method: AdaptiveMethod) -> None:
+        self.method, self._ahead, self._channel = method, ahead, channel
+
+    def process(self, space: Workspace, dry: Doubles, wet: Doubles, full_scale: float) -> None:
+        count = _take_in(space, dry, full_scale)
+        teaches = self._ahead.process(self._channel, space, space.spectra, count)
+        self.method.members.teaches[:] = teaches
+        self.method.process_spectra(space.spectra, count)
+        _give_out(space, count, dry, wet)
 
 
 @kernel
@@ -169,7 +187,8 @@ def process_frames(
             presence.weigh(state.presence, state.heard_background, power)
         background.track(state.heard_background, power)
         held = background.held_lately(state.held, power)
-        learning = not held and background.hears_speech(state.heard_background, power)
+        heeded = members.teaches[i] != 0 and not held
+        learning = heeded and background.hears_speech(state.heard_background, power)
 
         for m in microphones:
             frame.copy(frame.pick(state.heard, m), frame.pick(state.rest, m))
@@ -222,3 +241,4 @@ def process_frames(
 
 
 _process_block, _process_frames = without_dispatch(process_block), without_dispatch(process_frames)
+_take_in, _give_out = without_dispatch(take_in), without_dispatch(give_out)
