@@ -17,7 +17,6 @@ from support.programs import livederev
 from support.running import Running
 from support.signals import decibels, estoi, in_room, noise, reverberant, speech, tone
 from support.sound_server import RATE
-from support.stalls import CYCLE
 from support.steady_tone import HZ, DriftingMicrophone, breaks, swell_delay_ms
 
 pytestmark = pytest.mark.realtime
@@ -36,22 +35,18 @@ def file_path_output():
     return at_16k(dereverberate(reverberant(rate=RATE), RATE))
 
 
-def unexplained_breaks(mic, out, start, end, server, stalls):
+def unexplained_breaks(mic, out, start, end, stalls):
     """Return the seconds of the microphone's own breaks and of ours, but for those at a stall."""
-
-    def stalled(moments):
-        missed = stalls.came(CYCLE, moments - 0.12, moments + 0.02) & (server.kind == "pipewire")
-        return missed | stalls.excuse(moments)
 
     def excused(moments):
         # Sound that the microphone lost is missing from the margin until a glide has made it up.
         after_loss = np.searchsorted(given, moments) > np.searchsorted(given, moments - 1.5)
-        return after_loss | stalled(moments)
+        return after_loss | stalls.excuse(moments)
 
     given, found = mic.when(breaks, start - 0.3, end), out.when(breaks, start, end)
     judged = 1 - excused(np.arange(start, end, 0.01)).mean()
     print(f"breaks: {len(given)} given, {len(found)} found; {judged:.0%} of the time judged")
-    return list(given[~stalled(given)] - start), list(found[~excused(found)] - start)
+    return list(given[~stalls.excuse(given)] - start), list(found[~excused(found)] - start)
 
 
 @pytest.mark.unbroken
@@ -65,7 +60,7 @@ def test_a_minute_of_tone_arrives_without_a_gap(server, stalls):
         start = time.monotonic() + 1.5
         end = start + 60
         time.sleep(end + 2 - time.monotonic())
-    given, found = unexplained_breaks(mic, out, start, end, server, stalls)
+    given, found = unexplained_breaks(mic, out, start, end, stalls)
     assert len(given) < 10
     assert found == []
     sound = out.between(start, end)
@@ -182,7 +177,7 @@ def test_a_microphone_on_its_own_clock_neither_breaks_nor_falls_behind(
         end = start + 15
         delays = [swell_delay_ms(mic, out, start + second) for second in range(0, 14, 2)]
         assert decibels(out.between(start, end)) > -25
-    given, found = unexplained_breaks(mic, out, start, end, server, stalls)
+    given, found = unexplained_breaks(mic, out, start, end, stalls)
     assert len(given) < 3
     assert found == []
     drift = np.median(delays[-3:]) - np.median(delays[:3])

@@ -1,9 +1,47 @@
-"""The room that the real-time tests give a machine that stands still."""
+"""Short stalls, which break nothing, and the room that the real-time tests give longer ones."""
+
+import contextlib
+import time
 
 import numpy as np
 import pytest
 
-from support.stalls import Stalls
+from support.listening import Player, Tap
+from support.programs import need_root
+from support.running import Running
+from support.signals import decibels
+from support.sound_server import RATE
+from support.stalls import Stalls, hold_cores
+from support.steady_tone import breaks, steady_tone
+
+HOLDS = 40
+
+
+@pytest.mark.realtime
+@pytest.mark.unbroken
+def test_a_held_core_breaks_neither_our_sound_nor_another_programs(server, stalls):
+    need_root()
+    server.add_sink("headphones")
+    tone = steady_tone(90 * RATE)
+    with contextlib.ExitStack() as stack:
+        start = stack.enter_context
+        runs = [
+            start(Running(server, *command, "--strength", 0))
+            for command in (("virtual-mic",), ("live", "--output-device", "head"))
+        ]
+        for sink in ("room", "speaker"):
+            start(Player(server, sink, tone))
+        sources = ("mic", "speaker.monitor", "livederev", "headphones.monitor")
+        taps = {source: start(Tap(server, source)) for source in sources}
+        time.sleep(2)
+        held = hold_cores([*server.daemons, *(run.process for run in runs)], HOLDS)
+        span = held[0] - 0.1, held[-1] + 0.2
+        found = {source: tap.when(breaks, *span) for source, tap in taps.items()}
+        assert min(decibels(tap.between(*span)) for tap in taps.values()) > -25
+    judged = np.count_nonzero(~stalls.excuse(held))  # the machine has longer stalls of its own
+    print(f"{judged} of {HOLDS} judged; breaks:", {name: len(at) for name, at in found.items()})
+    assert judged >= HOLDS / 4
+    assert [name for name, at in found.items() if not stalls.excuse(at).all()] == []
 
 
 def noted(*spans):
@@ -22,3 +60,7 @@ def test_a_stall_on_either_core_or_both_earns_it_only_for_a_while():
     assert stalls.delay_room_ms(90, 99) == stalls.delay_room_ms(117, 120) == 0
     assert list(stalls.excuse(np.array([99.7, 100.1, 100.8]))) == [False, True, False]
     assert stalls.spoiled(95, 105) == pytest.approx(0.09, abs=0.005)
+
+
+def test_a_stall_of_9_ms_excuses_no_break():
+    assert not noted((100, 100.0092)).excuse(np.arange(99, 101, 0.01)).any()

@@ -44,9 +44,12 @@ class Player:
 
 
 class Tap:
-    """Records a source while the context lasts, noting when each piece arrives."""
+    """Records a source while the context lasts, noting when each piece arrives.
 
-    def __init__(self, server, source, piece_ms=5):
+    Shorter pieces would shorten PipeWire's cycle, and so hide what the program under test asks for.
+    """
+
+    def __init__(self, server, source, piece_ms=16):
         command = ["parec", *_FORMAT, "--channels=1", f"--device={source}"]
         command.append(f"--latency-msec={piece_ms}")
         self._process = subprocess.Popen(command, env=server.env, stdout=subprocess.PIPE, bufsize=0)

@@ -74,7 +74,7 @@ class SoundServer:
             self._spawn("pipewire-pulse")
         wait_until(lambda: self._succeeds("pactl", "info"), what=self.kind)
         self.add_sink("speaker")
-        self.add_sink("room")
+        self.add_sink("room", properties="priority.driver=2000")  # as a card's microphone has
         self.plug_in()
         self.set_default("sink", "speaker")
         self.set_default("source", "mic")
@@ -128,8 +128,8 @@ class SoundServer:
         (index,) = [text.split()[0] for text in listings if words in text]
         return index
 
-    def add_sink(self, name, channel_map="mono"):
-        options = [f"sink_name={name}", f"sink_properties=device.description={name}"]
+    def add_sink(self, name, channel_map="mono", properties=""):
+        options = [f"sink_name={name}", f"sink_properties='device.description={name} {properties}'"]
         options += [f"rate={RATE}", "format=float32le", f"channel_map={channel_map}"]
         options.append(f"channels={channel_map.count(',') + 1}")
         if self.kind == "pulseaudio":

@@ -1,6 +1,7 @@
-"""Keeps the machine from standing still, and tells when it did, as no program is to blame then."""
+"""Keeps the machine from standing still, tells when it did, and makes it do so for a moment."""
 
 import contextlib
+import itertools
 import os
 import subprocess
 import sys
@@ -39,13 +40,28 @@ parent = os.getppid()
 while os.getppid() == parent:
     sum(range(1000))
 """
+_HOLD = """
+import os, sys, time
+seconds, apart, *cores = sys.argv[1:]
+os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(99))
+moments = []
+for core in cores:
+    os.sched_setaffinity(0, {int(core)})
+    time.sleep(float(apart))
+    moments.append(time.monotonic())
+    while time.monotonic() < moments[-1] + float(seconds):
+        pass
+os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+print(*moments)
+"""
+_HOLDS_APART = 0.3013  # no multiple of a cycle or a block, so that they fall on every part of one
 _TICK = 1e-4
 
 # Kinds of stall: so many seconds lost within so many, on any core, as sound crosses between them.
-CYCLE = 0.003, 256 / 48000  # most of a cycle of PipeWire's, which then breaks by itself
-BRIEF = 0.007, 0.008  # enough to make the margin grow, and at worst for a gap
+CYCLE = 0.0096, 512 / 48000  # nearly a cycle of PipeWire's, which then breaks by itself
 LONG = 0.012, 0.015  # enough that what it held back is cut out afterwards
 
+_HARMLESS_SECONDS = 0.007  # a block that is later than this may make the margin grow
 _GROWN_SECONDS = 16  # for how long after one the margin is meant to stay larger
 _BURST_SECONDS = 0.25  # stalls this close together add up to one late block
 _SPOILED_ESTOI = 0.3  # what speech loses when it is broken throughout
@@ -79,6 +95,22 @@ def watched():
         yield Stalls(spans)
 
 
+def hold_cores(processes, count, seconds=0.009):
+    """Stall two cores in turn, `count` times in all, and return when. Needs root.
+
+    The processes are tied to those cores first. Linux would move them out of the way, which it
+    cannot do when a driver or a virtual machine's host takes the core.
+    """
+    cores = sorted(os.sched_getaffinity(0))[:2]
+    for process, core in zip(processes, itertools.cycle(cores)):
+        for thread in os.listdir(f"/proc/{process.pid}/task"):
+            with contextlib.suppress(ProcessLookupError):
+                os.sched_setaffinity(int(thread), {core})
+    arguments = [seconds, _HOLDS_APART, *itertools.islice(itertools.cycle(cores), count)]
+    printed = subprocess.check_output([sys.executable, "-S", "-c", _HOLD, *map(str, arguments)])
+    return np.array(printed.split(), float)
+
+
 class Stalls:
     """The room that stalls earn a test, which is none on a calm machine. Times are monotonic."""
 
@@ -95,7 +127,7 @@ class Stalls:
 
     def excuse(self, moments):
         """Whether breaks then may be a stall's own gap, or the cut that sheds its delay."""
-        gap = self.came(BRIEF, moments - 0.15, moments + 0.05)
+        gap = self.came(CYCLE, moments - 0.15, moments + 0.05)
         return gap | self.came(LONG, moments - 0.7, moments + 0.2)
 
     def spoiled(self, start, end):
@@ -108,10 +140,10 @@ class Stalls:
         return room
 
     def delay_room_ms(self, start, end):
-        """What the worst lateness has beyond a brief one, twice: as margin, and as held back."""
+        """What the worst lateness has beyond a harmless one, twice: as margin, and as held back."""
         moments, losses = self._losses(_BURST_SECONDS)
         worst = losses[(moments > start - _GROWN_SECONDS) & (moments < end)].max(initial=0)
-        room = 2000 * max(worst - BRIEF[0], 0)
+        room = 2000 * max(worst - _HARMLESS_SECONDS, 0)
         print(f"room for stalls: {room:.0f} ms")
         return room
 

@@ -12,6 +12,16 @@ from livederev.live.routes.pactl import Entry, Survey
 from livederev.live.routes.route import USUAL_RATE, Request, Route
 from livederev.samples import MIN_RATE
 
+# Properties for each stream of ours. PulseAudio ignores them.
+PIPEWIRE_MANNERS = (
+    "node.dont-reconnect=true",
+    "node.dont-fallback=true",
+    "node.dont-move=true",
+    # The stream that asks for the shortest cycle sets it for every program, and a stall longer
+    # than a cycle breaks them all. This is rounded down to 512 frames, at 44.1 as at 48 kHz.
+    "pulse.min.quantum=12/1000",
+)
+
 _STREAM_MARK = "livederev.stream"
 _LINKING_SECONDS = 1.0  # PipeWire links a stream a moment after it is opened
 # What ALSA's pulse plugin calls the channels of a stream, which has 2, 4, 6, 8 or more of them.
@@ -38,11 +48,9 @@ class ServerRoute(Route):
         self._watched: set[tuple[str, str]] = set()
         self._silenced: set[str] = set()
 
-        # PipeWire can be told not to move the streams at all; PulseAudio ignores these.
-        properties = ["node.dont-reconnect=true", "node.dont-fallback=true", "node.dont-move=true"]
-        # Its cycle would otherwise lengthen to suit our blocks, and click whenever that changes.
-        properties += ["node.max-latency=256/48000"]
-        properties += [f"application.name='{application}'", f"{_STREAM_MARK}={self._mark}"]
+        properties = [*PIPEWIRE_MANNERS, f"application.name='{application}'"]
+        # One clock for both in PipeWire. With two, the sound would wait up to a cycle longer.
+        properties += [f"node.group=livederev.{self._mark}", f"{_STREAM_MARK}={self._mark}"]
         pipewire = pactl.is_pipewire()
         columns = tuple(request.columns(microphone))
         inputs = len(columns)
