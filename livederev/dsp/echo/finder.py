@@ -25,6 +25,7 @@ END_BIN = FIRST_BIN + STRIDE * TILES * LANES
 # Onsets count for most: they reach the microphone by the direct way, and a hum has none.
 PAST_RATE = np.float32(0.3)
 PAST_WEIGHT = np.float32(3.0)
+WHOLE = np.float32(0.2)
 MEMORY = np.float32(0.984)  # per hop: half a second
 CAUTION = 24.0  # added to what chance would give, so that the first frames prove nothing
 _SILENT_POWER = np.float32(1e-14)
@@ -62,7 +63,7 @@ def forget(state: Finder) -> None:
 
 
 @kernel
-def observe(state: Finder, heard: Frame, played: Frame) -> None:
+def observe(state: Finder, rest: Frame, heard: Singles, played: Frame) -> None:
     """With u the units of the microphone and the loudspeaker, and sums over the bins k:
 
     c          = u_mic[n] conj(u_loud[n - lag])
@@ -72,8 +73,8 @@ def observe(state: Finder, heard: Frame, played: Frame) -> None:
     """
     now = state.hops[0] % SLOTS
     state.hops[0] += 1
-    _units(heard, state.past[MICROPHONE], state.units[MICROPHONE, now])
-    _units(played, state.past[LOUDSPEAKER], state.units[LOUDSPEAKER, now])
+    _units(rest, heard, state.past[MICROPHONE], state.units[MICROPHONE, now])
+    _units(played, played.power, state.past[LOUDSPEAKER], state.units[LOUDSPEAKER, now])
     keep, tiny = everywhere(MEMORY), everywhere(1e-12)  # which keeps denormals out of the sums
     for i in range(LAGS):
         lag = i + EARLIEST
@@ -97,13 +98,13 @@ def observe(state: Finder, heard: Frame, played: Frame) -> None:
 
 
 @kernel
-def _units(frame: Frame, past: Singles, units: Singles) -> None:
+def _units(frame: Frame, whole: Singles, past: Singles, units: Singles) -> None:
     """u = z / sqrt(|z|^2 + PAST_WEIGHT past),  and then  past += PAST_RATE (|z|^2 - past)"""
     for tile in range(TILES):
         for lane in range(LANES):
             j = tile * LANES + lane
             real, imag = frame.real[FIRST_BIN + STRIDE * j], frame.imag[FIRST_BIN + STRIDE * j]
-            power = real * real + imag * imag + _SILENT_POWER
+            power = max(real * real + imag * imag, WHOLE * whole[FIRST_BIN + STRIDE * j]) + _SILENT_POWER
             scale = np.float32(1) / np.sqrt(power + PAST_WEIGHT * past[j])
             units[tile, lane], units[tile, LANES + lane] = scale * real, scale * imag
             past[j] += PAST_RATE * (power - past[j])

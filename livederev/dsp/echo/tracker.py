@@ -15,7 +15,7 @@ HEARD_BINS = 192  # up to 6 kHz
 
 # Times are in hops.
 PACE_SPREAD = 1e-4
-PACE_WANDER = 1e-7
+PACE_WANDER = 5e-7
 JITTER = 1e-5
 MOST_PACE = 4e-3
 CLOCK_TRUST = 0.1
