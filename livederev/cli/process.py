@@ -1,6 +1,7 @@
 """`livederev process`."""
 
 import contextlib
+import dataclasses
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +14,8 @@ from livederev.errors import LivederevError
 from livederev.files import folder, pcm
 from livederev.files.audio import Description, TrackChoice
 from livederev.files.convert import Options, Progress, convert
+from livederev.files.loudspeaker.file import STANDARD_INPUT
+from livederev.files.loudspeaker.matching import LoudspeakerFolder
 from livederev.files.replacing import explain_write_errors
 from livederev.offline import unfit_setting
 
@@ -39,14 +42,26 @@ def run(
         )
     if offline and config.method != "paper":
         raise click.UsageError("--offline is the paper's Algorithm 1. Add --method paper.")
+    if config.cancel_echo and loudspeaker is None and loudspeaker_channel is None:
+        raise click.UsageError(
+            "cancel_echo needs what the loudspeaker played. Name it with --loudspeaker or "
+            "--loudspeaker-channel, or pass --no-cancel-echo."
+        )
+    if loudspeaker and loudspeaker_channel:
+        raise click.UsageError(
+            "--loudspeaker and --loudspeaker-channel each name the loudspeaker. Leave one out."
+        )
+    described = _describe_raw(raw, rate, channels)
     options = Options(
-        config, _describe_raw(raw, rate, channels), overwrite, offline, track, keep_format
+        config, described, overwrite, offline, track, keep_format, loudspeaker, loudspeaker_channel
     )
     reading, writing = (None if name == "-" else Path(name) for name in (source, target))
 
     if reading and reading.is_dir():
         if writing is None or (writing.exists() and not writing.is_dir()):
             raise click.UsageError(f"{reading} is a folder, so OUTPUT must name a folder too.")
+        if loudspeaker:
+            _check_loudspeaker_folder(reading, loudspeaker)
         _run_folder(reading, writing, options, jobs)
         return
     if reading is None and os.isatty(0):
@@ -55,6 +70,9 @@ def run(
     if writing is None and os.isatty(1):
         click.echo(click.get_current_context().get_help(), err=True)
         raise click.UsageError("standard output is a terminal. Name an OUTPUT, or pipe audio on.")
+    if loudspeaker:
+        found = _loudspeaker_file(reading, loudspeaker, raw is not None)
+        options = dataclasses.replace(options, loudspeaker=found)
     if reading and writing and (writing.is_dir() or target.endswith(("/", os.sep))):
         with explain_write_errors(writing):
             writing.mkdir(parents=True, exist_ok=True)
@@ -74,6 +92,42 @@ def _run_folder(source: Path, target: Path, options: Options, jobs: int | None) 
         say("memos and videos came out as WAV. With --keep-format they stay what they are.")
     if summary.failures:
         raise click.exceptions.Exit(1)
+
+
+def _check_loudspeaker_folder(source: Path, loudspeaker: Path) -> None:
+    if loudspeaker != STANDARD_INPUT and not loudspeaker.exists():
+        raise LivederevError(f"the loudspeaker's folder {loudspeaker} is missing. Check the path.")
+    if not loudspeaker.is_dir():
+        raise click.UsageError(
+            f"{source} is a folder, and {loudspeaker} is not. For --loudspeaker, name a folder "
+            "that has a file of the same path for each recording."
+        )
+    if loudspeaker.samefile(source):
+        raise click.UsageError(
+            f"{source} cannot hold both the recordings and their loudspeakers, which have the same "
+            "names. Move the loudspeakers to a folder of their own."
+        )
+
+
+def _loudspeaker_file(source: Path | None, loudspeaker: Path, raw: bool) -> Path:
+    if loudspeaker == STANDARD_INPUT:
+        if source is None:
+            raise click.UsageError(
+                "standard input cannot carry both INPUT and --loudspeaker. Name a file or a named "
+                "pipe for one, or send them as channels, with --loudspeaker-channel."
+            )
+        if os.isatty(0):
+            raise click.UsageError(
+                "standard input is a terminal. Name a file for --loudspeaker, or pipe audio in."
+            )
+    elif loudspeaker.is_dir():
+        if source is None:
+            raise click.UsageError(
+                f"{loudspeaker} is a folder, and a pipe has no name to look for in it. "
+                "Name a file for --loudspeaker."
+            )
+        return LoudspeakerFolder(loudspeaker, raw).find(source, Path(source.name))
+    return loudspeaker
 
 
 def _describe_raw(raw: str | None, rate: int | None, channels: int | None) -> Description | None:

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 Block = NDArray[np.float64]
 """(frames, channels), with full scale at 1. float64 holds every encoding without loss."""
 
+Pairs = Iterator[tuple[Block, Block | None]]
+"""Each block with as many frames of what a loudspeaker played meanwhile. None is silence."""
+
 # Samples read at once, over all channels. Small, since libsndfile's Vorbis encoder puts a whole
 # block on the stack.
 BLOCK_SAMPLES = 1 << 15

@@ -1,5 +1,6 @@
 """Takes one input through the engine to one output."""
 
+import contextlib
 import dataclasses
 import os
 import stat
@@ -12,8 +13,10 @@ from livederev import offline
 from livederev.config.settings import Config
 from livederev.errors import LivederevError, Notify
 from livederev.files import contents, formats, wav_header, writing
-from livederev.files.audio import Block, Description, Remarks, Source, TrackChoice
+from livederev.files.audio import Block, Description, Pairs, Recording, Remarks, Source, TrackChoice
 from livederev.files.formats import Container
+from livederev.files.loudspeaker.channel import take_out
+from livederev.files.loudspeaker.file import STANDARD_INPUT, LoudspeakerFile
 from livederev.files.reading import gather, open_input
 from livederev.files.replacing import explain_write_errors, replace_when_done
 from livederev.processor import Dereverberator, without_delay
@@ -34,6 +37,8 @@ class Options:
     offline: bool = False
     track: TrackChoice = None
     keep_format: bool = False  # where the output's name is ours to choose
+    loudspeaker: Path | None = None  # a file, or STANDARD_INPUT; for a folder, a folder
+    loudspeaker_channel: int | None = None  # counted from 1
 
 
 def convert(
@@ -52,22 +57,36 @@ def convert(
     try:
         if in_place and target is None:
             raise LivederevError("standard output is the same file. Redirect it to another.")
+        _spare_loudspeaker(options.loudspeaker, target)
         container = writing.check_target(target, options.raw is not None, options.overwrite)
         with explain_write_errors(target or "standard output"):
             if target is None or writing.is_stream(target):
                 job.run(source, target, container, read_back=False)
-                return
-            # Our own WAV writer cannot fail quietly, so it is doubted only when much is at stake.
-            read_back = bool(container.muxer) or (target.exists() and container != formats.RAW)
-            # Outermost, as Windows cannot replace a file that is still open.
-            with replace_when_done(target, options.overwrite) as scratch:
-                job.run(source, scratch, container, read_back)
+            else:
+                # Our own WAV writer cannot fail quietly, so it is doubted only with much at stake.
+                read_back = bool(container.muxer) or (target.exists() and container != formats.RAW)
+                # Outermost, as Windows cannot replace a file that is still open.
+                with replace_when_done(target, options.overwrite) as scratch:
+                    job.run(source, scratch, container, read_back)
+        if job.loudspeaker_faults:
+            raise LivederevError(f"{job.loudspeaker_faults[0]} The output is whole, but has echo.")
     except LivederevError as error:
         raise LivederevError(f"{name}: {error}") from None
 
 
 def _refuse_replacing(reason: str) -> None:
     raise LivederevError(f"{reason} So it is left as it is. Write to another name.")
+
+
+def _refuse(reason: str) -> None:
+    raise LivederevError(reason)
+
+
+def _spare_loudspeaker(loudspeaker: Path | None, target: Path | None) -> None:
+    if loudspeaker and _same_file(None if loudspeaker == STANDARD_INPUT else loudspeaker, target):
+        raise LivederevError(
+            f"the output would replace its loudspeaker, {loudspeaker}. Write to another name."
+        )
 
 
 class _Job:
@@ -78,19 +97,23 @@ class _Job:
         self._in_place = in_place
         self._frames: dict[int, int] = {}  # written so far, by stream
         self._expected = 0
+        self.loudspeaker_faults: list[str] = []  # which did not stop the work
 
     def run(
         self, source: Path | None, target: Path | None, container: Container, read_back: bool
     ) -> None:
-        options, remarks = self._options, self._remarks
-        with open_input(source, options.raw, options.track, remarks) as recording:
+        remarks = self._remarks
+        with self._opened(source) as (recording, pairs):
             if self._in_place and not recording.accounted:
                 remarks.loss("in its format, there is no telling whether all of it was read.")
             if len(recording.tracks) > 1 and not container.many_tracks:
                 raise LivederevError(
                     f"{container.name} holds one sound track. Choose it by number, or write .mkv."
                 )
-            tracks = [self._cleaned(track, container) for track in recording.tracks]
+            tracks = [
+                self._cleaned(track, heard, container)
+                for track, heard in zip(recording.tracks, pairs, strict=True)
+            ]
             numbers = writing.write(target, container, tracks, recording)
 
         kept = recording.contents  # of headerless PCM nothing is expected
@@ -102,14 +125,39 @@ class _Job:
             kept = contents.of_track(wav_header.as_written(tracks[0].description))
         contents.report_missing(recording.contents, kept, container.name, remarks)
 
-    def _cleaned(self, track: Source, container: Container) -> Source:
-        audio = formats.fit(track.description, container, self._remarks.note)
-        run = _whole_file if self._options.offline else _stream
+    @contextlib.contextmanager
+    def _opened(self, source: Path | None) -> Iterator[tuple[Recording, list[Pairs]]]:
+        """The input, and each of its tracks beside the loudspeaker."""
+        options, remarks, far = self._options, self._remarks, None
+        with contextlib.ExitStack() as stack:
+            if options.loudspeaker:  # first, as opening a piped microphone may wait for it
+                # A pipe cannot be played again, so what came of it is kept in spite of a fault.
+                piped = source is None or writing.is_stream(source)
+                told = Remarks(remarks.note, self.loudspeaker_faults.append if piped else _refuse)
+                far = LoudspeakerFile(options.loudspeaker, options.raw, told, stack)
+            recording = stack.enter_context(open_input(source, options.raw, options.track, remarks))
+            if far:
+                pairs = far.beside(recording.tracks)
+            elif number := options.loudspeaker_channel:
+                recording, pairs = take_out(recording, number, remarks.note)
+                if self._in_place:
+                    remarks.loss(f"its channel {number}, the loudspeaker, would be lost.")
+            else:
+                pairs = [((block, None) for block in track.blocks) for track in recording.tracks]
+            yield recording, pairs
+
+    def _cleaned(self, track: Source, pairs: Pairs, container: Container) -> Source:
+        config, note = self._options.config, self._remarks.note
+        audio = formats.fit(track.description, container, note)
+        if self._options.offline:
+            cleaned = _whole_file(track, config, note)
+        else:
+            cleaned = _stream(track.description, pairs, config, note)
         self._frames[track.stream] = 0
         self._expected += audio.frames or 0
 
         def blocks() -> Iterator[Block]:
-            for block in run(track, self._options.config, self._remarks.note):
+            for block in cleaned:
                 self._frames[track.stream] += len(block)
                 formats.check_length(audio, self._frames[track.stream], container)
                 yield block
@@ -141,12 +189,12 @@ def _same_file(source: Path | None, target: Path | None) -> bool:
     return stat.S_ISREG(reading.st_mode) and os.path.samestat(reading, writing)
 
 
-def _stream(source: Source, config: Config, notify: Notify) -> Iterator[Block]:
+def _stream(audio: Description, pairs: Pairs, config: Config, notify: Notify) -> Iterator[Block]:
     try:
-        processor = Dereverberator(source.description.rate, source.description.channels, config)
+        processor = Dereverberator(audio.rate, audio.channels, config)
     except ValueError as error:  # too many channels for an array
         raise LivederevError(str(error)) from None
-    yield from without_delay(processor, ((block, None) for block in source.blocks))
+    yield from without_delay(processor, pairs)
     if processor.replaced_samples:
         notify(describe_replaced(processor.replaced_samples))
 

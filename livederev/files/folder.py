@@ -1,5 +1,6 @@
 """Mirrors a folder of recordings, several files at once."""
 
+import dataclasses
 import os
 import threading
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from pathlib import Path
 from livederev.errors import LivederevError, Notify
 from livederev.files import formats
 from livederev.files.convert import Options, convert
+from livederev.files.loudspeaker import matching
 from livederev.files.replacing import explain_write_errors
 
 # Of talk.m2ts and talk.mp4 the second becomes talk.wav, as scripts that knew only it expect.
@@ -39,6 +41,11 @@ def convert_folder(
     """Convert every recording under `source`. A failure is listed, and the rest go on."""
     summary = Summary()
     pairs = _plan(source, target, options, summary)
+    loudspeakers: dict[Path, Path] = {}
+    if options.loudspeaker:
+        fars = matching.LoudspeakerFolder(options.loudspeaker, options.raw is not None)
+        loudspeakers = fars.match(source, target, pairs, summary.failures.append)
+        pairs = {path: pairs[path] for path in loudspeakers}
     if not pairs and not summary.failures:
         raise LivederevError(f"{source} holds no audio files. Check the path and their extensions.")
     sizes = {path: path.stat().st_size + 1 if path.exists() else 1 for path in pairs}
@@ -64,7 +71,8 @@ def convert_folder(
             if output.name != path.name:
                 why = "" if _is_memo_or_video(path) else "that format is only read, so "
                 notify(f"{path}: {why}its sound goes to {output.name}.")
-            convert(path, output, options, notify, advance)
+            own = dataclasses.replace(options, loudspeaker=loudspeakers.get(path))
+            convert(path, output, own, notify, advance)
         except LivederevError as error:
             return str(error)
         except (OSError, MemoryError) as error:
@@ -99,7 +107,7 @@ def _is_memo_or_video(path: Path) -> bool:
 
 
 def _is_recording(path: Path, raw: bool) -> bool:
-    suffixes = formats.RAW_SUFFIXES if raw else (*formats.CONTAINERS, *formats.READ_ONLY_SUFFIXES)
+    suffixes = formats.RAW_SUFFIXES if raw else formats.READABLE_SUFFIXES
     # ._name is where macOS keeps a file's attributes; a named pipe would never end.
     if path.suffix.lower() not in suffixes or path.name.startswith("._") or path.is_fifo():
         return False
@@ -114,7 +122,7 @@ def _is_recording(path: Path, raw: bool) -> bool:
 
 def _plan(source: Path, target: Path, options: Options, summary: Summary) -> dict[Path, Path]:
     """Map each recording to its output. The whole walk comes first, so no output is read again."""
-    real_target = os.path.realpath(target)
+    not_inputs = {os.path.realpath(folder) for folder in (target, options.loudspeaker) if folder}
     pairs: dict[Path, Path] = {}
 
     def unreadable(error: OSError) -> None:
@@ -122,7 +130,7 @@ def _plan(source: Path, target: Path, options: Options, summary: Summary) -> dic
 
     for folder, subfolders, names in os.walk(source, onerror=unreadable):
         subfolders[:] = sorted(
-            name for name in subfolders if os.path.realpath(Path(folder, name)) != real_target
+            name for name in subfolders if os.path.realpath(Path(folder, name)) not in not_inputs
         )
         summary.skipped += sum(Path(folder, name).is_symlink() for name in subfolders)
         taken = {name.casefold() for name in names}

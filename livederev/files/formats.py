@@ -98,6 +98,7 @@ RAW_SUFFIXES = (".raw", ".pcm", *(f".{name}" for name in pcm.RAW_FORMATS))
 READ_ONLY_SUFFIXES = (
     ".wma", ".amr", ".ac3", ".wv", ".mp2", ".avi", ".wmv", ".flv", ".mpg", ".mpeg", ".ogv",
 )  # fmt: skip
+READABLE_SUFFIXES = (*CONTAINERS, *READ_ONLY_SUFFIXES)
 
 
 def container_for(path: Path, raw: bool) -> Container:

@@ -25,9 +25,16 @@ from livederev.samples import live_channel
 
 @contextlib.contextmanager
 def open_input(
-    path: Path | None, raw: Description | None, track: TrackChoice, remarks: Remarks
+    path: Path | None,
+    raw: Description | None,
+    track: TrackChoice,
+    remarks: Remarks,
+    unless_wav: bool = False,
 ) -> Iterator[Recording]:
-    """Open a file, or standard input if `path` is None. `raw` describes headerless input."""
+    """Open a file, or standard input if `path` is None.
+
+    `raw` describes headerless input. With `unless_wav`, a WAV header overrules it.
+    """
     with contextlib.ExitStack() as stack:
         try:
             stream = stack.enter_context(open(path or 0, "rb", closefd=path is not None))
@@ -40,7 +47,7 @@ def open_input(
         size = status.st_size if regular and stream.tell() == 0 else None
 
         source = None
-        if raw is not None:
+        if raw is not None and not (unless_wav and stream.peek(4)[:4] in wav_trailer.MAGIC):
             frames = None if size is None else size // (pcm.width(raw) * raw.channels)
             described = dataclasses.replace(raw, frames=frames, exact=frames is not None)
             source = streams.read_raw(stream, described, remarks)

@@ -1,0 +1,4 @@
+"""Where `process` gets what a loudspeaker played, to give the engine with each block.
+
+It is a `channel` of the input, or a `file`, which `matching` may find in a folder.
+"""

@@ -1,0 +1,49 @@
+"""Lays a loudspeaker's sound beside a microphone's, frame for frame."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from livederev.files.audio import BLOCK_SAMPLES, Block, Pairs, Source
+
+_CONVERTER = "sinc_medium"  # libsamplerate's converters look ahead, and shift nothing in time
+_LOOK_AHEAD_SECONDS = 0.01  # it looks 46 samples ahead at the lower rate: 6 ms at 8 kHz
+
+
+def side_by_side(microphone: Source, loudspeaker: Source) -> Pairs:
+    """Both count from the start of their files. Each pair comes as soon as both have it."""
+    played = _from_frame(microphone.lead, _at_rate(loudspeaker, microphone.description.rate))
+    ahead: Block | None = np.zeros((0, 1))  # None once it has ended
+    for block in microphone.blocks:
+        while len(block):
+            while ahead is not None and not len(ahead):
+                ahead = next(played, None)
+            if ahead is None:
+                yield block, None
+                break
+            count = min(len(block), len(ahead))
+            yield block[:count], ahead[:count]
+            block, ahead = block[count:], ahead[count:]
+
+
+def _at_rate(source: Source, rate: int) -> Iterator[Block]:
+    audio = source.description
+    blocks = itertools.chain([np.zeros((source.lead, audio.channels))], source.blocks)
+    if audio.rate == rate:
+        yield from blocks
+        return
+    import samplerate
+
+    converter = samplerate.Resampler(_CONVERTER, audio.channels)
+    flush = np.zeros((round(_LOOK_AHEAD_SECONDS * audio.rate), audio.channels))
+    step = BLOCK_SAMPLES * audio.rate // (rate * audio.channels)  # a block may grow 24-fold
+    for block in itertools.chain(blocks, [flush]):
+        for start in range(0, len(block), step):
+            yield converter.process(block[start : start + step], rate / audio.rate).astype(float)
+
+
+def _from_frame(first: int, blocks: Iterator[Block]) -> Iterator[Block]:
+    for block in blocks:
+        yield block[first:]
+        first = max(first - len(block), 0)
