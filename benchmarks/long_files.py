@@ -4,13 +4,15 @@ import argparse
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import material
 import numpy as np
 import soundfile
+from scipy.signal import resample_poly
 
-RATE = 48_000
+RATE, FAR_RATE = 48_000, 44_100
 PROCESS = [sys.executable, "-m", "livederev", "process"]
 # Measured from a small parent: a child's peak memory starts at that of whoever forked it.
 METER = """
@@ -27,13 +29,36 @@ def measure(*arguments: object, stdin: object = None) -> list[float]:
     return [float(word) for word in subprocess.check_output(command, stdin=stdin).split()]
 
 
+def repeated(minute: np.ndarray, minutes: float, path: Path, rate: int = RATE) -> Path:
+    with soundfile.SoundFile(path, "w", rate, minute[0].size) as file:
+        while (left := round(minutes * 60 * rate) - file.frames) > 0:
+            file.write(minute[:left])
+    return path
+
+
+def calls(minute: np.ndarray, folder: Path) -> Iterator[list[object]]:
+    """The loudspeaker as a file that has to be decoded and resampled, and as a channel."""
+    far = material.reverberant(None, 60, FAR_RATE)[::-1]
+    played = resample_poly(far, RATE, FAR_RATE)
+    heard = (minute + np.roll(played, RATE // 10)) / 2
+    for minutes in (3, 30):
+        loudspeaker = repeated(far, minutes, folder / "far.flac", FAR_RATE)
+        for label, sound, flags in (
+            ("--loudspeaker, a 44.1 kHz FLAC", heard, ["--loudspeaker", loudspeaker]),
+            ("--loudspeaker-channel", np.transpose([heard, played]), ["--loudspeaker-channel", 2]),
+        ):
+            source = repeated(sound, minutes, folder / "in.wav")
+            memory, seconds = measure(*flags, source, source.with_stem("out"))
+            yield [f"wav {label}", minutes, f"{memory:.0f}", f"{seconds:.1f}"]
+
+
 def video(minutes: int, minute: np.ndarray, long: Path) -> Path:
     """30 pictures a second and mono AAC. One minute is encoded, and then repeated."""
     sound, short = long.with_name("minute.wav"), long.with_name("minute.mp4")
     soundfile.write(sound, minute, RATE)
     picture = ["-f", "lavfi", "-i", "testsrc2=s=320x180:r=30:d=60", "-i", sound, "-b:v", "500k"]
-    repeated = ["-stream_loop", str(minutes - 1), "-i", short, "-c", "copy"]
-    for arguments, target in ((picture, short), (repeated, long)):
+    looped = ["-stream_loop", str(minutes - 1), "-i", short, "-c", "copy"]
+    for arguments, target in ((picture, short), (looped, long)):
         subprocess.run(["ffmpeg", "-v", "error", "-y", *arguments, target], check=True)
     return long
 
@@ -46,12 +71,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         runs = [(s, minutes, []) for s in ("wav", "flac") for minutes in (0.01, 3, 30)]
         for suffix, minutes, flags in [*runs, ("wav", 6.9, ["--method", "paper", "--offline"])]:
-            source, target = Path(folder, f"in.{suffix}"), Path(folder, f"out.{suffix}")
-            with soundfile.SoundFile(source, "w", RATE, 1) as file:
-                while (left := round(minutes * 60 * RATE) - file.frames) > 0:
-                    file.write(minute[:left])
-            memory, seconds = measure(*flags, source, target)
+            source = repeated(minute, minutes, Path(folder, f"in.{suffix}"))
+            memory, seconds = measure(*flags, source, source.with_stem("out"))
             rows.append([" ".join([suffix, *flags]), minutes, f"{memory:.0f}", f"{seconds:.1f}"])
+        rows += calls(minute, Path(folder))
         for suffix, minutes in (("mp4", 3), ("mp4", 120), ("mkv", 120)):
             source = video(minutes, minute, Path(folder, f"in.{suffix}"))
             memory, seconds = measure(source, source.with_stem("out"))

@@ -3,19 +3,25 @@
 import re
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
 import soundfile
+from scipy.signal import resample_poly
 
-from livederev import Config, dereverberate
+from livederev import Config, Dereverberator, dereverberate
+from support.listening import Player, Tap, follow
 from support.programs import ROOT
-from support.signals import RATE, reverberant
+from support.signals import RATE, decibels, estoi, reverberant, speech
 
 
-def example(name, *arguments, **options):
-    command = [sys.executable, ROOT / "examples" / name, *arguments]
-    return subprocess.check_output(command, timeout=120, **options)
+def command_of_example(name, *arguments):
+    return [sys.executable, ROOT / "examples" / name, *arguments]
+
+
+def example(*arguments, **options):
+    return subprocess.check_output(command_of_example(*arguments), timeout=120, **options)
 
 
 def test_no_example_lacks_a_test():
@@ -42,6 +48,36 @@ def test_call_frames():
 def test_compare_live(server):
     printed = example("compare_live.py", "0.2", env=server.env, text=True)
     assert printed.count("without it") == 2 and "dropouts" in printed
+
+
+@pytest.mark.realtime
+def test_voice_agent(server, stalls, tmp_path):
+    """Its answer goes straight into the microphone. After 5 s of that, someone speaks over it."""
+    answer, near = speech("rms")[: 9 * RATE], speech()[: 3 * RATE]
+    near = near * answer.std() / near.std() / 2
+    soundfile.write(tmp_path / "answer.wav", answer, RATE)
+    Dereverberator(48000, config=Config(cancel_echo=True))  # so that it need not compile
+    server.set_default("sink", "room")
+    command = command_of_example("voice_agent.py", "answer.wav", "heard.wav")
+    with (
+        Tap(server, "mic") as tap,
+        subprocess.Popen(command, cwd=tmp_path, env=server.env, stdout=subprocess.PIPE) as agent,
+    ):
+        assert agent.stdout.readline() == b"Speak over it.\n"
+        began = time.monotonic()
+        with Player(server, "room", resample_poly(np.pad(near, (5 * RATE, RATE)), 3, 1)):
+            assert agent.wait(60) == 0
+        microphone = resample_poly(tap.between(began, began + 10), 1, 3)
+    heard = resample_poly(soundfile.read(tmp_path / "heard.wav")[0], 1, 3)
+
+    def while_it_speaks_alone(sound):
+        """The median of short pieces, so that a dropout does not count."""
+        return np.median([decibels(x) for x in np.split(sound[RATE : 5 * RATE], 16)])
+
+    assert while_it_speaks_alone(heard) < while_it_speaks_alone(microphone) - 25
+    before, after = (estoi(near, follow(near, sound)) for sound in (microphone, heard))
+    print(f"ESTOI {before:.2f} -> {after:.2f}")
+    assert before < 0.6 and after > 0.8 - stalls.estoi_room(began, began + 10)
 
 
 def test_the_readmes_python(tmp_path):
