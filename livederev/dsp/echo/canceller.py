@@ -1,200 +1,194 @@
-"""One microphone's echo canceller: the stages, wired in signal order."""
+"""One microphone's echo canceller: the stages, wired in signal order.
+
+finder      whether the loudspeaker is heard, and how late
+lock        whether to cancel, and when to begin anew
+history     the loudspeaker's frames at that delay
+taps        predict the echo from them, and subtract it
+tracker     follows the loudspeaker's clock and volume
+residual    models the power of the echo that is left
+suppressor  turns that down
+comfort     gives back the background that went with it
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from livederev.dsp.adaptive import frame
-from livederev.dsp.adaptive.smoothing import moving_mean
-from livederev.dsp.echo import comfort, finder, played, residual, suppressor, taps, tracker
-from livederev.dsp.echo.played import AHEAD, MID, SIDE, Played
+from livederev.dsp.echo import (
+    comfort,
+    finder,
+    history,
+    lock,
+    meter,
+    played,
+    prior,
+    residual,
+    suppressor,
+    taps,
+    tracker,
+)
+from livederev.dsp.echo.lock import FOLLOWING, MODE, SEARCHING, voice_power
+from livederev.dsp.echo.played import Played
 from livederev.dsp.echo.tracker import SHIFT, VOLUME
 from livederev.dsp.jit import Doubles, Integers, Singles, Spectra, kernel
 from livederev.dsp.lanes import LANES
 from livederev.dsp.stft import BATCH, SILENT_POWER, Framing
 
-_ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-18)
+# A frame teaches the room's model only if the suppressor kept this share of its power.
+TEACHES_ABOVE = 0.5
+MUTED_BELOW = 2 * lock.END_BIN * SILENT_POWER
+# A volume that has moved by this much goes into the taps, a share at a time.
+ABSORB_HOPS, ABSORB_BEYOND, ABSORB_SHARE = 32, 0.1, 0.25
 
-FOUND = 3.3
-LOST_VOLUME = 0.3
-LEVEL = np.float32(0.2)
-LEVEL_OWN = np.float32(0.5)
-LEVEL_CAP = np.float32(4.0)
-LEVEL_RATE = np.float32(0.05)
-ALARM = 2.5
-POST = np.float32(0.5)
-TEACH = 0.5
-STUCK_SCORE = 6.0
-STUCK_LEFT = 0.25
-STUCK_HOPS = 10.0
-ABSORB = 0.25
-
-SEARCHING, FOLLOWING, LOST = 0, 1, 2
-MODE, HOPS, LEAD, PROOF = 0, 1, 2, 3
+HOPS, LEAD = 0, 1
 
 
 class State(NamedTuple):
-    heard: frame.Frame
-    source: frame.Frame
-    echo: frame.Frame
-    error: frame.Frame
+    heard: frame.Frame  # the microphone
+    echo: frame.Frame  # the taps' prediction, at a volume of 1
+    error: frame.Frame  # what they leave
     finder: finder.Finder
+    lock: lock.Lock
+    history: history.History
+    prior: prior.Prior
     taps: taps.Taps
     tracker: tracker.Tracker
     residual: residual.Residual
     suppressor: suppressor.Suppressor
     comfort: comfort.Comfort
-    recent: Singles
-    work: Singles
-    teaches: Integers
-    counts: Integers
-    powers: Doubles
-    hop: int
-    log: Doubles
+    meter: Doubles
+    work: Singles  # (2, bins)
+    teaches: Integers  # (BATCH,) a result: 0 for each frame that was mostly echo
+    counts: Integers  # the HOPS so far, and how many taps LEAD the direct sound
+    log: Doubles  # LAB
 
 
 def create(framing: Framing) -> State:
     bins = -(-framing.bins // LANES) * LANES
     return State(
-        frame.create(bins),
-        frame.create(bins),
-        frame.create(bins),
-        frame.create(bins),
-        finder.create(),
-        taps.create(bins),
-        tracker.create(framing.hop, framing.fft_size),
-        residual.create(bins),
-        suppressor.create(bins),
-        comfort.create(framing, bins),
-        np.zeros(bins, np.float32),
-        np.zeros((2, bins), np.float32),
-        np.ones(BATCH, np.int64),
-        np.zeros(4, np.int64),
-        np.zeros(2),
-        framing.hop,
-        np.zeros((4000, 8)),
+        heard=frame.create(bins),
+        echo=frame.create(bins),
+        error=frame.create(bins),
+        finder=finder.create(),
+        lock=lock.create(),
+        history=history.create(bins),
+        prior=prior.create(bins),
+        taps=taps.create(bins),
+        tracker=tracker.create(framing.hop, framing.fft_size),
+        residual=residual.create(bins),
+        suppressor=suppressor.create(bins),
+        comfort=comfort.create(framing, bins),
+        meter=meter.create(),
+        work=np.zeros((2, bins), np.float32),
+        teaches=np.ones(BATCH, np.int64),
+        counts=np.zeros(2, np.int64),
+        log=np.zeros((20000, 10)),  # LAB
     )
 
 
 @kernel
-def start(state: State, loud: Played, now: int, lag: int) -> None:
-    lead = min(lag, taps.LEAD)
-    shift = loud.counts[AHEAD] / state.hop - (lag - lead)
-    tracker.restart(state.tracker, shift)
-    residual.restart(state.residual)
-    level, source_power, around = state.taps.level, state.work[0], state.work[1]
-    source_power[:] = 0.0
-    for back in range(taps.SLOTS, -1, -1):
-        taps.advance(state.taps)
-        for part in range(2):
-            sounds = played.read(loud, part, now, (shift - back) * state.hop, state.source)
-            taps.remember(state.taps, part, state.source, sounds)
-            if sounds and back >= lead:
-                frame.measure_power(state.source)
-                w = LEVEL_RATE * (_ONE - LEVEL_RATE) ** (back - lead)
-                for k in range(len(level)):
-                    source_power[k] += w * state.source.power[k]
-    moving_mean(state.recent, 12, level)
-    moving_mean(source_power, 12, around)
-    a = b = _TINY
-    for k in range(8, 104):
-        a += state.recent[k]
-        b += source_power[k]
-    whole = a / b
-    for k in range(len(level)):
-        own = min(level[k] / (around[k] + _TINY), LEVEL_CAP * whole)
-        level[k] = LEVEL * (LEVEL_OWN * own + (_ONE - LEVEL_OWN) * whole)
-    taps.restart(state.taps, lead)
-    finder.forget(state.finder)
-    state.counts[MODE], state.counts[LEAD], state.counts[PROOF] = FOLLOWING, lead, 0
-
-
-@kernel
-def _sum(power: Singles) -> float:
-    total = _ZERO
-    for k in range(4, 128):
-        total += power[k]
-    return float(total)
-
-
-@kernel
 def cancel(state: State, loud: Played, spectra: Spectra, count: int) -> None:
-    heard, source, echo, error = state.heard, state.source, state.echo, state.error
-    counts, values, recent, powers = state.counts, state.tracker.values, state.recent, state.powers
-    noise, gain = state.comfort.noise, state.suppressor.gain
+    """Take the echo out of the first `count` of `spectra`, (BATCH, bins), and fill `teaches`."""
+    heard = state.heard
     for i in range(count):
-        counts[HOPS] += 1
-        now = counts[HOPS] * state.hop
+        state.counts[HOPS] += 1
+        now = state.counts[HOPS] * loud.hop
         frame.load(spectra[i], 1.0, heard)
-        for k in range(len(recent)):
-            recent[k] += LEVEL_RATE * (heard.power[k] - recent[k])
-        lag, score = finder.best(state.finder)
-        expected = loud.counts[AHEAD] / state.hop - values[SHIFT] + counts[LEAD]
-        proof = score > FOUND
-        if counts[MODE] == FOLLOWING:
-            elsewhere = not -2.5 < lag - expected < 8
-            proof = proof and powers[1] > STUCK_LEFT * powers[0] and (elsewhere or score > STUCK_SCORE)
-        counts[PROOF] = counts[PROOF] + 1 if proof else 0
-        needed = 0.0 if counts[MODE] == SEARCHING else 5.0 if counts[MODE] == LOST else STUCK_HOPS
-        if counts[PROOF] > needed:
-            start(state, loud, now, lag)
-            score = 0.0
-        elif counts[MODE] != SEARCHING:
-            tracker.advance(state.tracker)
-            taps.advance(state.taps)
-            for part in range(2):
-                sounds = played.read(loud, part, now, values[SHIFT] * state.hop, source)
-                taps.remember(state.taps, part, source, sounds)
+        prior.listen(state.prior, heard.power)
+        alarm = _line_up(state, loud, now)
+
+        muted = voice_power(heard.power) < MUTED_BELOW
+        if not muted and history.any_sounding(state.history):
+            _subtract(state)
+            cancels = state.lock.counts[MODE] == FOLLOWING
+        else:
+            cancels = False
+        finder.observe(state.finder, loud, now, state.error if cancels else heard, heard.power)
+
         state.teaches[i] = 1
-        near = 0.0
-        silent = _sum(heard.power) < 256 * SILENT_POWER
-        active = not silent and (taps.sounding(state.taps, MID) or taps.sounding(state.taps, SIDE))
-        volume = np.float32(values[VOLUME])
-        if active:
-            taps.predict(state.taps, echo)
-            taps.subtract(state.taps, heard, echo, volume, error)
-            tracker.follow(state.tracker, echo, error, state.taps.weight)
-            if counts[MODE] == FOLLOWING and values[VOLUME] < LOST_VOLUME:
-                counts[MODE] = LOST
-                finder.forget(state.finder)
-            elif counts[MODE] == LOST and volume > 1.5 * LOST_VOLUME:
-                counts[MODE] = FOLLOWING
-        active = active and counts[MODE] == FOLLOWING
-        if not played.read(loud, MID, now, float(loud.counts[AHEAD]), source):
-            source.real[:] = 0.0
-            source.imag[:] = 0.0
-        frame.measure_power(source)
-        finder.observe(state.finder, error if active else heard, heard.power, source)
-        if active:
-            powers[0] += 0.05 * (_sum(heard.power) - powers[0])
-            powers[1] += 0.05 * (_sum(error.power) - powers[1])
-            alarm = np.float32(min(max(score - ALARM, 0.0), 10.0))
-            taps.learn(state.taps, echo, error, volume, alarm)
-            residual.estimate(state.residual, echo.power, state.taps.unsure, volume * volume, alarm)
-            near = residual.listen(state.residual, error.power, noise)
-            residual.learn(state.residual, noise)
-            comfort.track(state.comfort, error.power, state.residual.power)
-            frame.limit_boost(heard, error, state.work)
-            suppressor.shape(state.suppressor, error.power, state.residual.power, noise, near)
-            for k in range(len(gain)):
-                gain[k] *= _ONE - POST * volume * volume * state.taps.unsure[k] * state.taps.weight[k]
-            comfort.fill(state.comfort, error, gain, state.work[0], spectra[i])
-            state.teaches[i] = _sum(state.suppressor.kept) > TEACH * _sum(error.power)
-            if counts[HOPS] % 32 == 0:
-                factor = values[VOLUME] ** ABSORB
-                taps.rescale(state.taps, factor)
-                values[VOLUME] /= factor
-        elif silent:
+        if cancels:
+            _learn(state, alarm)
+            state.teaches[i] = _suppress(state, alarm, spectra[i])
+        elif muted:
             comfort.pause(state.comfort)
         else:
             state.work[0] = 0.0
             comfort.track(state.comfort, heard.power, state.work[0])
-        log = state.log[counts[HOPS] % 4000]
-        log[0], log[1], log[2], log[3] = counts[MODE], score, values[VOLUME], values[tracker.PACE] * 1e6
-        log[4], log[5], log[6] = near, lag, expected
+        log, values = state.log[state.counts[HOPS] % 20000], state.tracker.values  # LAB
+        log[0], log[1], log[2], log[3] = state.lock.counts[MODE], alarm, values[VOLUME], values[1] * 1e6  # LAB
+        log[4], log[5], log[6] = state.residual.near[0], _delay(state, loud), voice_power(state.residual.power)  # LAB
+        log[7], log[8], log[9] = voice_power(state.error.power), voice_power(state.comfort.noise), voice_power(heard.power)  # LAB
 
 
-def reading(state: State) -> tuple[float, float] | None:
-    if state.counts[MODE] != FOLLOWING:
+@kernel
+def _line_up(state: State, loud: Played, now: int) -> np.float32:
+    """Bring the history up to `now`, at a new delay if need be. Returns the alarm."""
+    lag, score = finder.best(state.finder)
+    if lock.restarts(state.lock, score, lag - _delay(state, loud)):
+        lead = state.counts[LEAD] = min(lag, prior.LEAD)
+        tracker.restart(state.tracker, played.hops_ahead(loud) - (lag - lead))
+        history.advance(state.history, loud, now, state.tracker.values[SHIFT], True)
+        prior.estimate(state.prior, state.history, lead)
+        taps.restart(state.taps, state.prior)
+        residual.restart(state.residual)
+        finder.forget(state.finder)
+        return np.float32(0)
+    if state.lock.counts[MODE] != SEARCHING:
+        tracker.advance(state.tracker)
+        history.advance(state.history, loud, now, state.tracker.values[SHIFT], False)
+    return lock.alarm(score)
+
+
+@kernel
+def _delay(state: State, loud: Played) -> float:
+    """In hops, of the tap at which the direct sound was found."""
+    return float(played.hops_ahead(loud) - state.tracker.values[SHIFT] + state.counts[LEAD])
+
+
+@kernel
+def _subtract(state: State) -> None:
+    values = state.tracker.values
+    taps.predict(state.taps, state.history, state.echo)
+    taps.subtract(state.taps, state.heard, state.echo, np.float32(values[VOLUME]), state.error)
+    tracker.follow(state.tracker, state.echo, state.error, state.taps.weight)
+    if lock.loses(state.lock, values[VOLUME]):
+        finder.forget(state.finder)  # what it has seen is our own prediction, left in the error
+
+
+@kernel
+def _learn(state: State, alarm: np.float32) -> None:
+    values = state.tracker.values
+    volume = np.float32(values[VOLUME])
+    lock.weigh(state.lock, voice_power(state.heard.power), voice_power(state.error.power))
+    taps.learn(state.taps, state.history, state.prior, state.echo, state.error, volume, alarm)
+    residual.estimate(state.residual, state.echo.power, state.taps.unsure, volume * volume, alarm)
+    residual.listen(state.residual, state.error.power, state.comfort.noise)
+    residual.learn(state.residual, state.comfort.noise)
+    comfort.track(state.comfort, state.error.power, state.residual.power)
+    if state.counts[HOPS] % ABSORB_HOPS == 0 and abs(volume - 1) > ABSORB_BEYOND:
+        factor = values[VOLUME] ** ABSORB_SHARE
+        taps.rescale(state.taps, state.prior, factor)
+        values[VOLUME] /= factor
+
+
+@kernel
+def _suppress(state: State, alarm: np.float32, spectrum: Spectra) -> bool:
+    """Write the result. Returns whether it is mostly what the taps left."""
+    error, near = state.error, state.residual.near[0]
+    frame.limit_boost(state.heard, error, state.work)
+    suppressor.shape(state.suppressor, error.power, state.residual.power, near)
+    comfort.fill(state.comfort, error, state.suppressor.gain, state.work[0], spectrum)
+    kept = voice_power(state.suppressor.kept)
+    if near == 0:
+        meter.add(state.meter, voice_power(state.heard.power), kept + voice_power(state.comfort.noise))
+    return kept > TEACHES_ABOVE * voice_power(error.power)
+
+
+def reading(state: State, loud: Played) -> tuple[float, float] | None:
+    """The dB removed and the delay in hops, while there is an echo. For any thread."""
+    if state.lock.counts[MODE] != FOLLOWING:
         return None
-    return 0.0, float(state.log[state.counts[HOPS] % 4000, 6])
+    first_tap = loud.counts[played.AHEAD] / loud.hop - state.tracker.values[SHIFT]
+    hops = first_tap + history.LAGS[meter.strongest_tap(state.taps)]
+    return meter.removed_db(state.meter), float(hops)

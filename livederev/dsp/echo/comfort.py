@@ -22,6 +22,10 @@ STRETCH_HOPS = np.float32(300)  # the least power is that of one to two such str
 CLEAR_OF_ECHO = np.float32(3.0)
 LEAST_PACE = np.float32(0.05)
 NOISE_OVER_LEAST = np.float32(1.8)  # a minimum lies below the mean
+FILL = np.float32(1.0)
+UNSEEN = np.float32(0.1)
+SEEN_RATE = np.float32(0.02)
+SEEN_CLEAR = np.float32(3.0)
 MOST_OVER_HEARD = np.float32(3.0)  # so that it stops at once when the microphone does
 PHASES = 4093  # places in the table of random phases at which a frame may start
 
@@ -37,6 +41,7 @@ class Comfort(NamedTuple):
     least_before: Singles
     age: Singles  # of this stretch, in hops
     work: Singles
+    seen: Singles
     hiss: Singles  # (2, bins + PHASES) real and imaginary parts, which come out with a power of 1
     counts: Integers  # by SOUNDING, the hops since silence, and SEED
 
@@ -47,9 +52,9 @@ def create(framing: Framing, bins: int) -> Comfort:
     kept /= framing.fft_size * framing.hop
     angles = np.random.default_rng(0).uniform(0, 2 * np.pi, bins + PHASES)
     hiss = (np.array([np.cos(angles), np.sin(angles)]) / np.sqrt(kept)).astype(np.float32)
-    noise, smoothed, age, work = np.zeros((4, bins), np.float32)
+    noise, smoothed, age, work, seen = np.zeros((5, bins), np.float32)
     least, least_before = np.full((2, bins), _UNKNOWN)
-    return Comfort(noise, smoothed, least, least_before, age, work, hiss, np.array([0, 1]))
+    return Comfort(noise, smoothed, least, least_before, age, work, seen, hiss, np.array([0, 1]))
 
 
 @kernel
@@ -81,6 +86,8 @@ def track(state: Comfort, power: Singles, residual: Singles) -> None:
         age[k] = _ZERO if over else hops
     for k in range(len(power)):
         state.noise[k] = NOISE_OVER_LEAST * min(least[k], before[k])
+        clear = state.noise[k] / (state.noise[k] + SEEN_CLEAR * residual[k] + _TINY)
+        state.seen[k] += SEEN_RATE * clear * clear * (_ONE - state.seen[k])
 
 
 @kernel
@@ -90,7 +97,7 @@ def fill(state: Comfort, frame: Frame, gain: Singles, heard: Singles, spectrum: 
     first, amplitude = state.counts[SEED] % PHASES, state.work
     real, imag = state.hiss[0, first:], state.hiss[1, first:]
     for k in range(len(gain)):
-        noise = min(state.noise[k], MOST_OVER_HEARD * heard[k])
+        noise = min(FILL * (UNSEEN + (_ONE - UNSEEN) * state.seen[k]) * state.noise[k], MOST_OVER_HEARD * heard[k])
         amplitude[k] = np.sqrt(max(_ONE - gain[k] * gain[k], _ZERO) * noise)
     for k in range(len(spectrum)):
         spectrum[k] = complex(

@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from livederev.dsp.adaptive import frame
 from livederev.dsp.adaptive.frame import Frame
 from livederev.dsp.adaptive.kalman import ROW, get, put
+from livederev.dsp.echo import played
 from livederev.dsp.jit import Doubles, Integers, Singles, aligned_zeros, kernel
 from livederev.dsp.lanes import LANES, everywhere, total
 
@@ -25,12 +27,16 @@ END_BIN = FIRST_BIN + STRIDE * TILES * LANES
 # Onsets count for most: they reach the microphone by the direct way, and a hum has none.
 PAST_RATE = np.float32(0.3)
 PAST_WEIGHT = np.float32(3.0)
-WHOLE = np.float32(0.2)
+# What is left of an echo that has mostly gone counts for little, however well its phases agree.
+HEARD_SHARE = np.float32(0.2)
 MEMORY = np.float32(0.984)  # per hop: half a second
 CAUTION = 24.0  # added to what chance would give, so that the first frames prove nothing
+ABOVE_MEAN = 1.5  # that a lag's score must stand, as a steady tone agrees at every lag
+REST_HOPS = 2 * SLOTS  # of a silent loudspeaker, after which nothing is left to find
 _SILENT_POWER = np.float32(1e-14)
 
 MICROPHONE, LOUDSPEAKER = 0, 1
+HOPS, SILENT = 0, 1
 
 
 class Finder(NamedTuple):
@@ -41,7 +47,8 @@ class Finder(NamedTuple):
     sums: Singles  # (LAGS, TILES, row)
     chance: Doubles  # (LAGS,)
     scores: Doubles  # (LAGS,) from EARLIEST on: near 2 by chance, and tens for a clear echo
-    hops: Integers  # (1,)
+    counts: Integers  # HOPS so far, and for how many the loudspeaker has been SILENT
+    source: Frame  # (END_BIN,) scratch
 
 
 def create() -> Finder:
@@ -51,7 +58,8 @@ def create() -> Finder:
         aligned_zeros((LAGS, TILES, ROW), np.float32),
         np.zeros(LAGS),
         np.zeros(LAGS),
-        np.zeros(1, np.int64),
+        np.array([0, REST_HOPS]),
+        frame.create(END_BIN),
     )
 
 
@@ -63,18 +71,39 @@ def forget(state: Finder) -> None:
 
 
 @kernel
-def observe(state: Finder, rest: Frame, heard: Singles, played: Frame) -> None:
-    """With u the units of the microphone and the loudspeaker, and sums over the bins k:
+def observe(state: Finder, loud: played.Played, now: int, rest: Frame, heard: Singles) -> None:
+    """Take in the microphone's frame that ends at sample `now`.
+
+    rest  : that frame, without as much of the echo as is known.
+    heard : (bins,) its power with the echo.
+    """
+    source, counts = state.source, state.counts
+    counts[HOPS] += 1
+    counts[SILENT] += 1
+    if played.read(loud, played.BLEND, now, float(loud.counts[played.AHEAD]), source):
+        counts[SILENT] = 0
+    else:
+        source.real[:] = 0.0
+        source.imag[:] = 0.0
+    frame.measure_power(source)
+    slot = counts[HOPS] % SLOTS
+    _units(rest, heard, state.past[MICROPHONE], state.units[MICROPHONE, slot])
+    _units(source, source.power, state.past[LOUDSPEAKER], state.units[LOUDSPEAKER, slot])
+    if counts[SILENT] < REST_HOPS:
+        _correlate(state, slot)
+    elif counts[SILENT] == REST_HOPS:
+        forget(state)
+
+
+@kernel
+def _correlate(state: Finder, now: int) -> None:
+    """With u the units of the microphone and the loudspeaker, and sums over the bins:
 
     c          = u_mic[n] conj(u_loud[n - lag])
     sums[lag]  = MEMORY sums[lag] + c
     chance     = MEMORY^2 chance + sum(|c|^2)
     score[lag] = sum(|sums[lag]|^2) / (chance + CAUTION)
     """
-    now = state.hops[0] % SLOTS
-    state.hops[0] += 1
-    _units(rest, heard, state.past[MICROPHONE], state.units[MICROPHONE, now])
-    _units(played, played.power, state.past[LOUDSPEAKER], state.units[LOUDSPEAKER, now])
     keep, tiny = everywhere(MEMORY), everywhere(1e-12)  # which keeps denormals out of the sums
     for i in range(LAGS):
         lag = i + EARLIEST
@@ -98,19 +127,20 @@ def observe(state: Finder, rest: Frame, heard: Singles, played: Frame) -> None:
 
 
 @kernel
-def _units(frame: Frame, whole: Singles, past: Singles, units: Singles) -> None:
-    """u = z / sqrt(|z|^2 + PAST_WEIGHT past),  and then  past += PAST_RATE (|z|^2 - past)"""
+def _units(z: Frame, heard: Singles, past: Singles, units: Singles) -> None:
+    """u = z / sqrt(p + PAST_WEIGHT past),  p = max(|z|^2, HEARD_SHARE heard)
+
+    and then  past += PAST_RATE (p - past)
+    """
     for tile in range(TILES):
         for lane in range(LANES):
             j = tile * LANES + lane
-            real, imag = frame.real[FIRST_BIN + STRIDE * j], frame.imag[FIRST_BIN + STRIDE * j]
-            power = max(real * real + imag * imag, WHOLE * whole[FIRST_BIN + STRIDE * j]) + _SILENT_POWER
+            k = FIRST_BIN + STRIDE * j
+            real, imag = z.real[k], z.imag[k]
+            power = max(real * real + imag * imag, HEARD_SHARE * heard[k]) + _SILENT_POWER
             scale = np.float32(1) / np.sqrt(power + PAST_WEIGHT * past[j])
             units[tile, lane], units[tile, LANES + lane] = scale * real, scale * imag
             past[j] += PAST_RATE * (power - past[j])
-
-
-ABOVE_MEAN = 1.5  # a steady tone agrees at every lag
 
 
 @kernel

@@ -9,7 +9,9 @@ from livederev.dsp import fft, stft
 from livederev.dsp.adaptive.frame import Frame
 from livederev.dsp.jit import Doubles, Integers, Singles, Spectra, kernel
 
-MID, SIDE = 0, 1
+# The taps work on MID and SIDE. The finder has one look at both, in a BLEND in which no channel
+# cancels another.
+MID, SIDE, BLEND = 0, 1, 2
 KEPT_HOPS = 192  # the latest echo, the longest filter and a block, and room for a live run's jitter
 WRITTEN, REPLACED, AHEAD = 0, 1, 2
 _FAINTEST = np.float32(1e-9)  # an amplitude: 220 dB down, where products would turn denormal
@@ -18,9 +20,10 @@ _FAINTEST = np.float32(1e-9)  # an amplitude: 220 dB down, where products would 
 class Played(NamedTuple):
     """All microphones share one. Sample t lies at t modulo the ring's length."""
 
-    ring: Singles  # (2, samples) by MID and SIDE
+    ring: Singles  # (3, samples) by MID, SIDE and BLEND
     counts: Integers  # samples: WRITTEN and REPLACED so far, and how far AHEAD of the microphone's
-    sounded: Integers  # (2,) by MID and SIDE: what WRITTEN was after the last sample that was not 0
+    sounded: Integers  # (3,) for each, what WRITTEN was after its last sample that was not 0
+    hop: int
     in_step: bool  # whether it comes sample for sample with the microphone's
     analysis: Doubles  # (window,)
     plan: fft.Plan
@@ -30,9 +33,10 @@ class Played(NamedTuple):
 
 def create(framing: stft.Framing, in_step: bool) -> Played:
     return Played(
-        np.zeros((2, KEPT_HOPS * framing.hop), np.float32),
+        np.zeros((3, KEPT_HOPS * framing.hop), np.float32),
         np.zeros(3, np.int64),
-        np.full(2, -KEPT_HOPS * framing.hop),
+        np.full(3, -KEPT_HOPS * framing.hop),
+        framing.hop,
         in_step,
         framing.analysis,
         fft.create(framing.fft_size),
@@ -43,8 +47,9 @@ def create(framing: stft.Framing, in_step: bool) -> Played:
 
 @kernel
 def write(played: Played, samples: Doubles, channels: int, full_scale: float) -> None:
-    """mid, side = (left + right) / 2, (left - right) / 2,  with silence for what is not sound
+    """mid, side = (left + right) / 2, (left - right) / 2,  blend = mid + side / 3
 
+    What is not sound becomes silence.
     samples : (frames * channels,) interleaved. Odd channels add up to left, and even ones to right.
     A single one is both.
     """
@@ -64,17 +69,33 @@ def write(played: Played, samples: Doubles, channels: int, full_scale: float) ->
         if channels == 1:
             mid, side = 2 * mid, 0.0
         ring[MID, place], ring[SIDE, place] = scale * mid, scale * side
+        ring[BLEND, place] = scale * (mid + side * (1 / 3))
         last_mid = first + t + 1 if mid else last_mid
         last_side = first + t + 1 if side else last_side
         place = place + 1 if place + 1 < ring.shape[1] else 0
     played.sounded[MID], played.sounded[SIDE] = last_mid, last_side
+    played.sounded[BLEND] = max(last_mid, last_side)
     counts[WRITTEN] += frames
     counts[REPLACED] += replaced
 
 
 @kernel
+def hops_ahead(played: Played) -> float:
+    return float(played.counts[AHEAD] / played.hop)
+
+
+@kernel
+def newest(played: Played, now: int) -> int:
+    """How many samples a microphone's frame that ends at `now` may know of.
+
+    In step, the ring also holds the rest of the block. To use that would let its length matter.
+    """
+    return now if played.in_step else int(played.counts[WRITTEN])
+
+
+@kernel
 def read(played: Played, part: int, now: int, shift: float, frame: Frame) -> bool:
-    """frame = the spectrum of the window that ends before sample `now + shift`, of MID or SIDE.
+    """frame = the spectrum of the window that ends before sample `now + shift`, of one part.
 
     Returns False, and leaves `frame` alone, if that is silent. `now` is the end of the microphone's
     frame. What has not been played by then counts as silence. The fraction f of `shift` turns bin k
@@ -82,10 +103,12 @@ def read(played: Played, part: int, now: int, shift: float, frame: Frame) -> boo
     """
     whole = math.floor(shift + 0.5)
     size, ring, windowed = len(played.analysis), played.ring[part], played.windowed
-    start, newest = now + whole - size, now if played.in_step else played.counts[WRITTEN]
-    known = min(size, newest - start)
-    if known <= 0 or start >= played.sounded[part] or newest - start > len(ring):
+    start = now + whole - size
+    age = newest(played, now) - start
+    overwritten = age > len(ring) - (stft.BATCH + 1) * played.hop
+    if age <= 0 or overwritten or start >= played.sounded[part]:
         return False
+    known = min(size, age)
     wrap = min(known, len(ring) - start % len(ring))
     sounds = _window(ring[start % len(ring) :], played.analysis, windowed[:wrap])
     sounds |= _window(ring, played.analysis[wrap:], windowed[wrap:known])

@@ -19,15 +19,22 @@ _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-18)
 
 # The sources: the filter's own doubt, its prediction, two decays of that for the room that it has
 # no taps for, and its mean over the bins, as a loudspeaker that distorts spreads sound over all.
-UNSURE, DIRECT, EARLY, LATE, DISTORTED = range(5)
-START_UNSURE = 2.0
-START_DIRECT = 0.48
-START_EARLY = 0.02
+UNSURE, DIRECT, EARLY, LATE, DISTORTED, PEAKS = range(6)
+START_PEAKS = 0.01
+USUAL_RATE = 0.004
+MOST_PEAK = 10.0
+PEAK_POWER = 1.0
+PEAK_RATE = np.float32(0.2)
+LEAST_PEAKS = np.float32(0.1)
+PEAK_LOCAL = np.float32(0.5)
+START_UNSURE = 4.4
+START_DIRECT = 1.06
+START_EARLY = 0.044
 START_LATE = 0.02
-START_DISTORTED = 0.0005
+START_DISTORTED = 0.0011
 EARLY_RATE = np.float32(0.25)
 LATE_RATE = np.float32(0.0224)
-DISTORTED_RATE = np.float32(0.4)
+DISTORTED_RATE = np.float32(0.632)
 LEAST_WEIGHT = np.float32(0.005)
 MOST_WEIGHT = np.float32(15.0)
 MOST_MISFIT = np.float32(3.0)
@@ -35,11 +42,11 @@ QUICK_STEP = np.float32(0.025)
 SLOW_STEP = np.float32(0.005)
 SMOOTHING_RATE = np.float32(0.3)
 NEAR_RATIO = np.float32(4.0)
-ALARMED = np.float32(0.1)
+ALARMED = np.float32(0.22)
 NEAR_ECHO = np.float32(0.01)
-NEAR_LOW = 0.025
+NEAR_LOW = 0.0114
 NEAR_SPAN = 0.2
-NEAR_RELEASE = 0.025
+NEAR_RELEASE = 0.0114
 FIRST_BIN, END_BIN = 4, 128  # 125 Hz to 4 kHz, where a voice has its power
 
 
@@ -54,18 +61,18 @@ class Residual(NamedTuple):
 
 
 def create(bins: int) -> Residual:
-    start = [START_UNSURE, START_DIRECT, START_EARLY, START_LATE, START_DISTORTED]
+    start = [START_UNSURE, START_DIRECT, START_EARLY, START_LATE, START_DISTORTED, START_PEAKS]
     sources, weights = np.zeros((2, len(start), bins), np.float32)
     power, error = np.zeros((2, bins), np.float32)
     work = np.zeros((2, bins), np.float32)
-    return Residual(sources, weights, np.array(start, np.float32), power, error, work, np.zeros(1))
+    return Residual(sources, weights, np.array(start, np.float32), power, error, work, np.zeros(3))
 
 
 @kernel
 def restart(state: Residual) -> None:
     state.sources[:] = 0.0
     state.error[:] = 0.0
-    state.near[0] = 0.0
+    state.near[:] = 0.0
     for j in range(len(state.start)):
         state.weights[j] = state.start[j]
 
@@ -84,6 +91,12 @@ def estimate(state: Residual, echo: Singles, unsure: Singles, scale: np.float32,
     for k in range(END_BIN):
         mean += direct[k] * np.float32(1 / END_BIN)
     sources[DISTORTED] = distorted + DISTORTED_RATE * (mean - distorted)
+    state.near[1] += USUAL_RATE * (mean * mean - state.near[1])
+    state.near[2] += USUAL_RATE * (mean - state.near[2])
+    peak = np.float32(min(mean * state.near[2] / (state.near[1] + 1e-60), MOST_PEAK) ** PEAK_POWER)
+    moving_mean(direct, 8, power)
+    for k in range(len(power)):
+        sources[PEAKS, k] += PEAK_RATE * (peak * (PEAK_LOCAL * power[k] + (_ONE - PEAK_LOCAL) * np.float32(0.1) * mean) + _TINY - sources[PEAKS, k])
     for k in range(len(power)):
         power[k] = ALARMED * alarm * early[k]
     for j in range(len(sources)):
@@ -126,7 +139,7 @@ def learn(state: Residual, noise: Singles) -> None:
         misfit[k] = step * (min(state.error[k] * scale, MOST_MISFIT) - _ONE) * scale
     for j in range(len(sources)):
         source, weight = sources[j], weights[j]
-        least, most = LEAST_WEIGHT * state.start[j], MOST_WEIGHT * state.start[j]
+        least, most = (LEAST_PEAKS if j == PEAKS else LEAST_WEIGHT) * state.start[j], MOST_WEIGHT * state.start[j]
         for k in range(len(power)):
             moved[k] = min(max(weight[k] * (_ONE + weight[k] * source[k] * misfit[k]), least), most)
         moving_mean(moved, 1, weight)

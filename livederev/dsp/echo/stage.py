@@ -30,7 +30,8 @@ class EchoStage:
 
     def reading(self) -> tuple[float, float] | None:
         """The dB removed and the echo's delay in seconds, at the first microphone that has one."""
-        found = next(filter(None, map(canceller.reading, self.each)), None)
+        readings = (canceller.reading(state, self._played) for state in self.each)
+        found = next(filter(None, readings), None)
         return found and (found[0], found[1] * self._hop_seconds)
 
     def keep_near_sound(self, framing: stft.Framing, later: int) -> None:

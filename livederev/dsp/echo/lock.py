@@ -1,0 +1,90 @@
+"""Decides whether there is an echo to cancel, and when to begin again with empty taps.
+
+SEARCHING   No echo has been found. The microphone passes untouched, as it must with headphones.
+FOLLOWING   The taps predict the echo, and it is removed.
+LOST        What they predict is no longer heard. The microphone passes, and the taps are kept for
+            when the loudspeaker is turned up again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from livederev.dsp.jit import Doubles, Integers, Singles, kernel
+
+SEARCHING, FOLLOWING, LOST = 0, 1, 2
+
+# These are the finder's scores. Unrelated voices reach about 2.8.
+ALARM = 2.5  # above this, what the taps leave still holds echo, so they learn faster
+MOST_ALARM = 10.0
+FOUND = 3.3
+# The taps are stuck if they leave much of the sound, and that is clearly echo or beyond them.
+STUCK_LEFT = 0.25  # a share of the power
+STUCK_SCORE = 6.0
+REACH = (-2.5, 8.0)  # hops around the direct sound's tap
+# Taps that were learned are not given up for a moment's evidence. These are hops, by mode.
+PATIENCE = (0, 10, 5)
+# These are volumes, as amplitudes beside the one that the taps were learned at.
+LOST_BELOW = 0.3
+BACK_ABOVE = 0.45
+
+POWER_RATE = 0.05  # per hop
+FIRST_BIN, END_BIN = 4, 128  # 125 Hz to 4 kHz, where a voice has its power
+
+MODE, EVIDENCE = 0, 1
+HEARD, LEFT = 0, 1
+
+
+class Lock(NamedTuple):
+    counts: Integers  # the MODE, and for how many hops on end there has been EVIDENCE for a restart
+    powers: Doubles  # smoothed: what is HEARD, and what the taps have LEFT of it
+
+
+def create() -> Lock:
+    return Lock(np.array([SEARCHING, 0]), np.zeros(2))
+
+
+@kernel
+def voice_power(power: Singles) -> float:
+    total = np.float32(0)
+    for k in range(FIRST_BIN, END_BIN):
+        total += power[k]
+    return float(total)
+
+
+@kernel
+def weigh(state: Lock, heard: float, left: float) -> None:
+    state.powers[HEARD] += POWER_RATE * (heard - state.powers[HEARD])
+    state.powers[LEFT] += POWER_RATE * (left - state.powers[LEFT])
+
+
+@kernel
+def restarts(state: Lock, score: float, offset: float) -> bool:
+    """Whether to begin anew, for an echo that is `offset` hops later than the taps have it."""
+    counts = state.counts
+    evidence = score > FOUND
+    if counts[MODE] == FOLLOWING:
+        much_left = state.powers[LEFT] > STUCK_LEFT * state.powers[HEARD]
+        in_reach = REACH[0] < offset < REACH[1]
+        evidence = evidence and much_left and (score > STUCK_SCORE or not in_reach)
+    counts[EVIDENCE] = counts[EVIDENCE] + 1 if evidence else 0
+    if counts[EVIDENCE] <= PATIENCE[counts[MODE]]:
+        return False
+    counts[MODE], counts[EVIDENCE] = FOLLOWING, 0
+    return True
+
+
+@kernel
+def loses(state: Lock, volume: float) -> bool:
+    """Move between FOLLOWING and LOST. True at the hop at which the echo is lost."""
+    if state.counts[MODE] == FOLLOWING and volume < LOST_BELOW:
+        state.counts[MODE] = LOST
+        return True
+    if state.counts[MODE] == LOST and volume > BACK_ABOVE:
+        state.counts[MODE] = FOLLOWING
+    return False
+
+
+@kernel
+def alarm(score: float) -> np.float32:
+    return np.float32(min(max(score - ALARM, 0.0), MOST_ALARM))
