@@ -41,6 +41,7 @@ MUTED_BELOW = 2 * lock.END_BIN * SILENT_POWER
 # A volume that has moved by this much goes into the taps, a share at a time.
 ABSORB_HOPS, ABSORB_BEYOND, ABSORB_SHARE = 32, 0.1, 0.25
 
+CUT_SHARE = 0.05
 HOPS, LEAD = 0, 1
 
 
@@ -88,9 +89,9 @@ def create(framing: Framing) -> State:
 
 
 @kernel
-def cancel(state: State, loud: Played, spectra: Spectra, count: int) -> None:
+def cancel(state: State, loud: Played, frames: Doubles, spectra: Spectra, count: int) -> None:
     """Take the echo out of the first `count` of `spectra`, (BATCH, bins), and fill `teaches`."""
-    heard = state.heard
+    heard, window = state.heard, len(loud.analysis)
     for i in range(count):
         state.counts[HOPS] += 1
         now = state.counts[HOPS] * loud.hop
@@ -98,19 +99,22 @@ def cancel(state: State, loud: Played, spectra: Spectra, count: int) -> None:
         prior.listen(state.prior, heard.power)
         alarm = _line_up(state, loud, now)
 
-        muted = voice_power(heard.power) < MUTED_BELOW
-        if not muted and history.any_sounding(state.history):
-            _subtract(state)
-            cancels = state.lock.counts[MODE] == FOLLOWING
-        else:
-            cancels = False
-        finder.observe(state.finder, loud, now, state.error if cancels else heard, heard.power)
+        muted, cut = voice_power(heard.power) < MUTED_BELOW, _is_cut(frames[i, :window])
+        cancels = False
+        if not muted and state.lock.counts[MODE] != SEARCHING and history.any_sounding(state.history):
+            _subtract(state, cut)
+            cancels = lock.cancels(state.lock)
+        unknown = state.error if cancels and state.lock.counts[MODE] == FOLLOWING else heard
+        finder.observe(state.finder, loud, now, unknown, heard.power)
 
         state.teaches[i] = 1
         if cancels:
-            _learn(state, alarm)
-            state.teaches[i] = _suppress(state, alarm, spectra[i])
-        elif muted:
+            volume = np.float32(state.tracker.values[VOLUME])
+            residual.estimate(state.residual, state.echo.power, state.taps.unsure, volume * volume, alarm, cut)
+            if not cut:
+                _learn(state, alarm)
+            state.teaches[i] = _suppress(state, spectra[i])
+        elif muted or cut:
             comfort.pause(state.comfort)
         else:
             state.work[0] = 0.0
@@ -125,19 +129,21 @@ def cancel(state: State, loud: Played, spectra: Spectra, count: int) -> None:
 def _line_up(state: State, loud: Played, now: int) -> np.float32:
     """Bring the history up to `now`, at a new delay if need be. Returns the alarm."""
     lag, score = finder.best(state.finder)
-    if lock.restarts(state.lock, score, lag - _delay(state, loud)):
+    offset = lag - _delay(state, loud)
+    if lock.confirms(state.lock, score, offset):
+        finder.forget(state.finder)  # from here on it looks at what the taps leave
+        score = 0.0
+    if lock.restarts(state.lock, score, offset):
         lead = state.counts[LEAD] = min(lag, prior.LEAD)
         tracker.restart(state.tracker, played.hops_ahead(loud) - (lag - lead))
         history.advance(state.history, loud, now, state.tracker.values[SHIFT], True)
         prior.estimate(state.prior, state.history, lead)
         taps.restart(state.taps, state.prior)
         residual.restart(state.residual)
-        finder.forget(state.finder)
-        return np.float32(0)
-    if state.lock.counts[MODE] != SEARCHING:
+    elif state.lock.counts[MODE] != SEARCHING:
         tracker.advance(state.tracker)
         history.advance(state.history, loud, now, state.tracker.values[SHIFT], False)
-    return lock.alarm(score)
+    return lock.alarm(state.lock, score)
 
 
 @kernel
@@ -147,10 +153,20 @@ def _delay(state: State, loud: Played) -> float:
 
 
 @kernel
-def _subtract(state: State) -> None:
+def _is_cut(samples: Doubles) -> bool:
+    zeros = 0
+    for t in range(len(samples) - 1):
+        zeros += (samples[t] == 0) & (samples[t + 1] == 0)
+    return zeros > CUT_SHARE * len(samples)
+
+
+@kernel
+def _subtract(state: State, cut: bool) -> None:
     values = state.tracker.values
     taps.predict(state.taps, state.history, state.echo)
     taps.subtract(state.taps, state.heard, state.echo, np.float32(values[VOLUME]), state.error)
+    if cut:
+        return
     tracker.follow(state.tracker, state.echo, state.error, state.taps.weight)
     if lock.loses(state.lock, values[VOLUME]):
         finder.forget(state.finder)  # what it has seen is our own prediction, left in the error
@@ -160,9 +176,8 @@ def _subtract(state: State) -> None:
 def _learn(state: State, alarm: np.float32) -> None:
     values = state.tracker.values
     volume = np.float32(values[VOLUME])
-    lock.weigh(state.lock, voice_power(state.heard.power), voice_power(state.error.power))
+    lock.weigh(state.lock, voice_power(state.heard.power), voice_power(state.error.power), voice_power(state.residual.power))
     taps.learn(state.taps, state.history, state.prior, state.echo, state.error, volume, alarm)
-    residual.estimate(state.residual, state.echo.power, state.taps.unsure, volume * volume, alarm)
     residual.listen(state.residual, state.error.power, state.comfort.noise)
     residual.learn(state.residual, state.comfort.noise)
     comfort.track(state.comfort, state.error.power, state.residual.power)
@@ -173,7 +188,7 @@ def _learn(state: State, alarm: np.float32) -> None:
 
 
 @kernel
-def _suppress(state: State, alarm: np.float32, spectrum: Spectra) -> bool:
+def _suppress(state: State, spectrum: Spectra) -> bool:
     """Write the result. Returns whether it is mostly what the taps left."""
     error, near = state.error, state.residual.near[0]
     frame.limit_boost(state.heard, error, state.work)

@@ -1,6 +1,7 @@
 """Decides whether there is an echo to cancel, and when to begin again with empty taps.
 
 SEARCHING   No echo has been found. The microphone passes untouched, as it must with headphones.
+TRYING      One may have been. It is removed at once, but given up unless more evidence follows.
 FOLLOWING   The taps predict the echo, and it is removed.
 LOST        What they predict is no longer heard. The microphone passes, and the taps are kept for
             when the loudspeaker is turned up again.
@@ -12,18 +13,22 @@ import numpy as np
 
 from livederev.dsp.jit import Doubles, Integers, Singles, kernel
 
-SEARCHING, FOLLOWING, LOST = 0, 1, 2
+SEARCHING, TRYING, FOLLOWING, LOST = range(4)
 
 # These are the finder's scores. Unrelated voices reach about 2.8.
 ALARM = 2.5  # above this, what the taps leave still holds echo, so they learn faster
 MOST_ALARM = 10.0
 FOUND = 3.3
+CONFIRMED = 5.0
+# An echo that is on trial is given up after so many hops in which it takes that share of the power.
+TRIAL_HOPS = 100.0
+TRIAL_SHARE = 0.1
 # The taps are stuck if they leave much of the sound, and that is clearly echo or beyond them.
 STUCK_LEFT = 0.25  # a share of the power
 STUCK_SCORE = 6.0
 REACH = (-2.5, 8.0)  # hops around the direct sound's tap
 # Taps that were learned are not given up for a moment's evidence. These are hops, by mode.
-PATIENCE = (0, 10, 5)
+PATIENCE = (0, 5, 10, 5)
 # These are volumes, as amplitudes beside the one that the taps were learned at.
 LOST_BELOW = 0.3
 BACK_ABOVE = 0.45
@@ -31,17 +36,17 @@ BACK_ABOVE = 0.45
 POWER_RATE = 0.05  # per hop
 FIRST_BIN, END_BIN = 4, 128  # 125 Hz to 4 kHz, where a voice has its power
 
-MODE, EVIDENCE = 0, 1
+MODE, EVIDENCE, UNPROVEN = range(3)
 HEARD, LEFT = 0, 1
 
 
 class Lock(NamedTuple):
-    counts: Integers  # the MODE, and for how many hops on end there has been EVIDENCE for a restart
+    counts: Integers  # the MODE, and hops on end with EVIDENCE for a restart or an UNPROVEN echo
     powers: Doubles  # smoothed: what is HEARD, and what the taps have LEFT of it
 
 
 def create() -> Lock:
-    return Lock(np.array([SEARCHING, 0]), np.zeros(2))
+    return Lock(np.array([SEARCHING, 0, 0]), np.zeros(2))
 
 
 @kernel
@@ -53,7 +58,14 @@ def voice_power(power: Singles) -> float:
 
 
 @kernel
-def weigh(state: Lock, heard: float, left: float) -> None:
+def cancels(state: Lock) -> bool:
+    return bool(state.counts[MODE] == TRYING or state.counts[MODE] == FOLLOWING)
+
+
+@kernel
+def weigh(state: Lock, heard: float, left: float, residual: float) -> None:
+    """Take in a frame's powers: with the echo, after the taps, and of the echo that they leave."""
+    state.counts[UNPROVEN] += residual > TRIAL_SHARE * heard
     state.powers[HEARD] += POWER_RATE * (heard - state.powers[HEARD])
     state.powers[LEFT] += POWER_RATE * (left - state.powers[LEFT])
 
@@ -62,16 +74,30 @@ def weigh(state: Lock, heard: float, left: float) -> None:
 def restarts(state: Lock, score: float, offset: float) -> bool:
     """Whether to begin anew, for an echo that is `offset` hops later than the taps have it."""
     counts = state.counts
-    evidence = score > FOUND
-    if counts[MODE] == FOLLOWING:
+    evidence, in_reach = score > FOUND, REACH[0] < offset < REACH[1]
+    if counts[MODE] == TRYING:
+        evidence = evidence and not in_reach
+    elif counts[MODE] == FOLLOWING:
         much_left = state.powers[LEFT] > STUCK_LEFT * state.powers[HEARD]
-        in_reach = REACH[0] < offset < REACH[1]
         evidence = evidence and much_left and (score > STUCK_SCORE or not in_reach)
     counts[EVIDENCE] = counts[EVIDENCE] + 1 if evidence else 0
     if counts[EVIDENCE] <= PATIENCE[counts[MODE]]:
         return False
-    counts[MODE], counts[EVIDENCE] = FOLLOWING, 0
+    counts[MODE], counts[EVIDENCE], counts[UNPROVEN] = TRYING, 0, 0
     return True
+
+
+@kernel
+def confirms(state: Lock, score: float, offset: float) -> bool:
+    """End a trial, one way or the other. True at the hop at which the echo is confirmed."""
+    counts = state.counts
+    if counts[MODE] != TRYING:
+        return False
+    if score > FOUND and REACH[0] < offset < REACH[1]:
+        counts[MODE], counts[UNPROVEN] = FOLLOWING if score > CONFIRMED else TRYING, 0
+    elif counts[UNPROVEN] > TRIAL_HOPS:
+        counts[MODE] = SEARCHING
+    return bool(counts[MODE] == FOLLOWING)
 
 
 @kernel
@@ -86,5 +112,7 @@ def loses(state: Lock, volume: float) -> bool:
 
 
 @kernel
-def alarm(score: float) -> np.float32:
+def alarm(state: Lock, score: float) -> np.float32:
+    if state.counts[MODE] != FOLLOWING:
+        return np.float32(0)
     return np.float32(min(max(score - ALARM, 0.0), MOST_ALARM))

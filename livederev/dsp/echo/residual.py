@@ -44,6 +44,8 @@ SMOOTHING_RATE = np.float32(0.3)
 NEAR_RATIO = np.float32(4.0)
 ALARMED = np.float32(0.22)
 NEAR_ECHO = np.float32(0.01)
+NEAR_BROAD = np.float32(0.0003)
+NEAR_ATTACK = 1.0
 NEAR_LOW = 0.0114
 NEAR_SPAN = 0.2
 NEAR_RELEASE = 0.0114
@@ -78,7 +80,7 @@ def restart(state: Residual) -> None:
 
 
 @kernel
-def estimate(state: Residual, echo: Singles, unsure: Singles, scale: np.float32, alarm: np.float32) -> None:
+def estimate(state: Residual, echo: Singles, unsure: Singles, scale: np.float32, alarm: np.float32, cut: bool) -> None:
     """power = sum(H[j] S[j]), from `scale` times the prediction's power `echo` and its variance."""
     sources, weights, power = state.sources, state.weights, state.power
     doubt, direct, early, late = sources[UNSURE], sources[DIRECT], sources[EARLY], sources[LATE]
@@ -98,7 +100,7 @@ def estimate(state: Residual, echo: Singles, unsure: Singles, scale: np.float32,
     for k in range(len(power)):
         sources[PEAKS, k] += PEAK_RATE * (peak * (PEAK_LOCAL * power[k] + (_ONE - PEAK_LOCAL) * np.float32(0.1) * mean) + _TINY - sources[PEAKS, k])
     for k in range(len(power)):
-        power[k] = ALARMED * alarm * early[k]
+        power[k] = ALARMED * alarm * early[k] + (direct[k] + mean if cut else _ZERO)
     for j in range(len(sources)):
         source, weight = sources[j], weights[j]
         for k in range(len(power)):
@@ -116,11 +118,11 @@ def listen(state: Residual, error: Singles, noise: Singles) -> float:
     for k in range(len(error)):
         smoothed[k] += SMOOTHING_RATE * (error[k] - smoothed[k])
     for k in range(FIRST_BIN, END_BIN):
-        ratio = min(smoothed[k] / (NEAR_RATIO * (power[k] + noise[k] + NEAR_ECHO * state.sources[EARLY, k])), np.float32(1e4))
+        ratio = min(smoothed[k] / (NEAR_RATIO * (power[k] + noise[k] + NEAR_ECHO * state.sources[EARLY, k] + NEAR_BROAD * state.sources[DISTORTED, k])), np.float32(1e4))
         explained += _ONE / (_ONE + ratio * ratio)
     share = 1 - explained / (END_BIN - FIRST_BIN)
     near = min(max((share - NEAR_LOW) / NEAR_SPAN, 0.0), 1.0)
-    state.near[0] = max(near, state.near[0] - NEAR_RELEASE)
+    state.near[0] = max(min(near, state.near[0] + NEAR_ATTACK), state.near[0] - NEAR_RELEASE)
     return float(state.near[0])
 
 

@@ -55,7 +55,7 @@ class EchoStage:
         """Take the echo out of a channel's first `count` spectra, and tell which of them teach."""
         state = self.each[channel]
         if count:
-            _cancel(state, self._played, spectra, count)
+            _cancel(state, self._played, space.frames, spectra, count)
             if self._near:
                 _add_near_sound(self._near[channel], space, spectra, count)
         return state.teaches
