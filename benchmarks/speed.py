@@ -68,6 +68,35 @@ def side_by_side(speech: Audio) -> None:
     )
 
 
+def loudspeaker(speech: Audio) -> None:
+    """The far end never pauses, and the near one talks over it for half of the time."""
+    far, other = np.roll(speech, 20 * RATE), np.roll(speech, 40 * RATE)
+    near = speech * (np.arange(len(speech)) // (5 * RATE) % 2).astype(np.float32)
+    echo, other_echo = (np.roll(sound, RATE // 10) for sound in (far, other))
+    silence, cancelling = np.zeros_like(speech), Config(cancel_echo=True)
+    cases = {
+        "the default": (Config(), speech, None),
+        "`cancel_echo`": (cancelling, near + echo, far),
+        "in stereo": (cancelling, near + echo + other_echo, np.stack([far, other], axis=1)),
+        "with headphones": (cancelling, speech, far),
+        "a silent loudspeaker": (cancelling, speech, silence),
+    }
+    engines = {name: Dereverberator(RATE, config=case[0]) for name, case in cases.items()}
+    seconds = dict.fromkeys(cases, 0.0)
+    for turn in range(0, len(speech), TURN * BLOCK):
+        for name, (_, heard, played) in cases.items():
+            blocks = [slice(at, at + BLOCK) for at in range(turn, turn + TURN * BLOCK, BLOCK)]
+            pairs = [(heard[b], None if played is None else played[b]) for b in blocks]
+            began = time.perf_counter()
+            for pair in pairs:
+                engines[name].process(*pair)
+            seconds[name] += time.perf_counter() - began
+    print_table(
+        ["", "Time beside the default"],
+        ([name, f"{spent / seconds['the default']:.2f}"] for name, spent in seconds.items()),
+    )
+
+
 def worst_blocks(speech: Audio) -> None:
     sounds = {
         "speech": speech,
@@ -146,6 +175,7 @@ def main() -> None:
     speech = material.reverberant(folder, 60, RATE)
     with one_core():
         side_by_side(speech)
+        loudspeaker(speech)
         worst_blocks(speech)
         scaling(speech)
     calls(material.reverberant(folder, 30, material.RATE))

@@ -39,6 +39,14 @@ def test_the_file_of_format_version_1_still_opens_whole():
     assert (config.depth, config.deep, config.keep_loudness) == ("auto", False, False)
 
 
+def test_that_format_with_its_later_keys_still_opens_whole():
+    path = ROOT / "tests/engine/config-version-1-with-deep.yaml"
+    stored = yaml.safe_load(path.read_text())
+    config = Config.load(path)
+    assert {key: dataclasses.asdict(config)[key] for key in stored} == stored
+    assert not config.cancel_echo
+
+
 def test_a_config_is_frozen_and_takes_numpy_numbers():
     config = Config(strength=np.float32(0.5), factorization={"iterations": np.int64(3)})
     assert (config.strength, config.factorization.iterations) == (0.5, 3)

@@ -20,26 +20,13 @@ from livederev.dsp.adaptive import factorization as nmf
 from livederev.dsp.adaptive.smoothing import moving_mean
 from livederev.dsp.jit import aligned_zeros
 from livederev.dsp.lanes import LANES
+from support.kernels import complex_noise, loaded, mean_around
 from support.signals import RATE, microphones, speech
 
 
 @pytest.fixture
 def rng():
     return np.random.default_rng(7)
-
-
-def mean_around(x, radius):
-    return np.array([x[max(k - radius, 0) : k + radius + 1].mean() for k in range(len(x))])
-
-
-def complex_noise(rng, *shape):
-    return rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
-
-
-def loaded(spectrum):
-    result = frame.create(len(spectrum))
-    frame.load(spectrum, 1.0, result)
-    return result
 
 
 def room_taps(height, ratio, count):

@@ -5,7 +5,7 @@ import samplerate
 from scipy.signal import resample_poly
 
 from livederev import Config, dereverberate
-from support.signals import RATE, decibels, in_room, noise, speech
+from support.signals import RATE, decibels, estoi, in_room, noise, speech
 
 HISS_DB = -80  # 54 dB under a voice
 
@@ -18,7 +18,9 @@ def talker(voice, seconds, start=0):
 
 
 def echo_of(played, late=0.1, ppm=0, seed=1, rt60=0.3):
-    """About as loud as `played`. `ppm` is how much faster the loudspeaker's clock runs."""
+    """As loud as a voice in a room. `ppm` is how much faster the loudspeaker's clock runs."""
+    if not played.any():
+        return played
     if ppm:
         played = np.resize(samplerate.resample(played, 1 / (1 + ppm / 1e6)), len(played))
     return in_room(np.pad(played, (round(late * RATE), 0))[: len(played)], rt60, seed)
@@ -33,6 +35,15 @@ def cancelled(heard, played, rate=RATE, **settings):
     config = Config(cancel_echo=True, **{"depth": 0.5} | settings)
     heard, played = (resample_poly(sound, rate, RATE) for sound in (heard, played))
     return resample_poly(dereverberate(heard, rate, config, loudspeaker=played), RATE, rate)
+
+
+def uncancelled(heard, **settings):
+    """What there would be of a voice in a call with no loudspeaker."""
+    return dereverberate(heard, RATE, Config(**{"depth": 0.5} | settings))
+
+
+def voice_kept(dry, out, start, end=None):
+    return estoi(during(dry, start, end), during(out, start, end))
 
 
 def during(sound, start, end=None):

@@ -38,13 +38,12 @@ class ArrayMethod:
         if dry.shape[1] > room:
             self.process(spaces, dry[:, :room], wet[:, :room], full_scale)
             dry, wet = dry[:, room:], wet[:, room:]
+        teaches = []
         for channel, space in enumerate(spaces):
             count = _take_in(space, dry[channel], full_scale, self._spectra, channel)
-        if self._ahead:
-            teaches = [
-                self._ahead.process(channel, space, self._spectra[channel * BATCH :], count)
-                for channel, space in enumerate(spaces)
-            ]
+            if self._ahead:  # now, as the next channel takes over the space's frames
+                own = self._spectra[channel * BATCH :]
+                teaches.append(self._ahead.process(channel, space, own, count))
         if _observe(self.grouping, self._spectra, count):
             self._gather()
         for method in self._busy:

@@ -6,7 +6,8 @@ history     the loudspeaker's frames at that delay
 taps        predict the echo from them, and subtract it
 tracker     follows the loudspeaker's clock and volume
 residual    models the power of the echo that is left
-suppressor  turns that down
+near        whether the near end talks over it
+suppressor  turns it down
 comfort     gives back the background that went with it
 """
 
@@ -21,6 +22,7 @@ from livederev.dsp.echo import (
     history,
     lock,
     meter,
+    near,
     played,
     prior,
     residual,
@@ -28,20 +30,23 @@ from livederev.dsp.echo import (
     taps,
     tracker,
 )
-from livederev.dsp.echo.lock import FOLLOWING, MODE, SEARCHING, voice_power
+from livederev.dsp.echo.lock import FOLLOWING, MODE, SEARCHING
 from livederev.dsp.echo.played import Played
 from livederev.dsp.echo.tracker import SHIFT, VOLUME
+from livederev.dsp.echo.voice_band import voice_power
 from livederev.dsp.jit import Doubles, Integers, Singles, Spectra, kernel
 from livederev.dsp.lanes import LANES
-from livederev.dsp.stft import BATCH, SILENT_POWER, Framing
+from livederev.dsp.stft import BATCH, Framing
 
 # A frame teaches the room's model only if the suppressor kept this share of its power.
 TEACHES_ABOVE = 0.5
-MUTED_BELOW = 2 * lock.END_BIN * SILENT_POWER
+# A mute, a dropout or a file's end cuts a frame short, and the prediction goes on without it. Such
+# a frame's error is mostly that prediction, and nothing is learned from it.
+CUT_ABOVE = 0.05  # a share of silence
+ALARM_DISTRUST = np.float32(0.22)  # of the prediction's power, for each unit of alarm
 # A volume that has moved by this much goes into the taps, a share at a time.
 ABSORB_HOPS, ABSORB_BEYOND, ABSORB_SHARE = 32, 0.1, 0.25
 
-CUT_SHARE = 0.05
 HOPS, LEAD = 0, 1
 
 
@@ -56,6 +61,7 @@ class State(NamedTuple):
     taps: taps.Taps
     tracker: tracker.Tracker
     residual: residual.Residual
+    near: near.Near
     suppressor: suppressor.Suppressor
     comfort: comfort.Comfort
     meter: Doubles
@@ -78,6 +84,7 @@ def create(framing: Framing) -> State:
         taps=taps.create(bins),
         tracker=tracker.create(framing.hop, framing.fft_size),
         residual=residual.create(bins),
+        near=near.create(bins),
         suppressor=suppressor.create(bins),
         comfort=comfort.create(framing, bins),
         meter=meter.create(),
@@ -90,8 +97,12 @@ def create(framing: Framing) -> State:
 
 @kernel
 def cancel(state: State, loud: Played, frames: Doubles, spectra: Spectra, count: int) -> None:
-    """Take the echo out of the first `count` of `spectra`, (BATCH, bins), and fill `teaches`."""
-    heard, window = state.heard, len(loud.analysis)
+    """Take the echo out of the first `count` of `spectra`, and fill `teaches`.
+
+    frames  : (BATCH, fft size) the microphone's windowed samples.
+    spectra : (BATCH, bins) theirs.
+    """
+    heard, counts = state.heard, state.lock.counts
     for i in range(count):
         state.counts[HOPS] += 1
         now = state.counts[HOPS] * loud.hop
@@ -99,30 +110,38 @@ def cancel(state: State, loud: Played, frames: Doubles, spectra: Spectra, count:
         prior.listen(state.prior, heard.power)
         alarm = _line_up(state, loud, now)
 
-        muted, cut = voice_power(heard.power) < MUTED_BELOW, _is_cut(frames[i, :window])
-        cancels = False
-        if not muted and state.lock.counts[MODE] != SEARCHING and history.any_sounding(state.history):
+        silence = silent_share(frames[i, : len(loud.analysis)])
+        muted, cut = silence == 1, silence > CUT_ABOVE
+        predicts = counts[MODE] != SEARCHING and history.any_sounding(state.history) and not muted
+        if predicts:
             _subtract(state, cut)
-            cancels = lock.cancels(state.lock)
-        unknown = state.error if cancels and state.lock.counts[MODE] == FOLLOWING else heard
+        cancels = predicts and lock.cancels(state.lock)
+        unknown = state.error if cancels and counts[MODE] == FOLLOWING else heard
         finder.observe(state.finder, loud, now, unknown, heard.power)
 
-        state.teaches[i] = 1
         if cancels:
-            volume = np.float32(state.tracker.values[VOLUME])
-            residual.estimate(state.residual, state.echo.power, state.taps.unsure, volume * volume, alarm, cut)
-            if not cut:
-                _learn(state, alarm)
-            state.teaches[i] = _suppress(state, spectra[i])
-        elif muted or cut:
+            _model_residual(state, alarm, cut)
+        if cut:
             comfort.pause(state.comfort)
+        elif cancels:
+            _learn(state, alarm)
         else:
             state.work[0] = 0.0
             comfort.track(state.comfort, heard.power, state.work[0])
+        state.teaches[i] = _suppress(state, spectra[i]) if cancels else True
         log, values = state.log[state.counts[HOPS] % 20000], state.tracker.values  # LAB
         log[0], log[1], log[2], log[3] = state.lock.counts[MODE], alarm, values[VOLUME], values[1] * 1e6  # LAB
-        log[4], log[5], log[6] = state.residual.near[0], _delay(state, loud), voice_power(state.residual.power)  # LAB
+        log[4], log[5], log[6] = state.near.talks[0], _delay(state, loud), voice_power(state.residual.power)  # LAB
         log[7], log[8], log[9] = voice_power(state.error.power), voice_power(state.comfort.noise), voice_power(heard.power)  # LAB
+
+
+@kernel
+def silent_share(samples: Doubles) -> float:
+    """Of the pairs of neighbours, those that are both 0. Quiet 16-bit sound has lone zeros."""
+    zeros = 0
+    for t in range(len(samples) - 1):
+        zeros += (samples[t] == 0) & (samples[t + 1] == 0)
+    return zeros / (len(samples) - 1)
 
 
 @kernel
@@ -140,6 +159,7 @@ def _line_up(state: State, loud: Played, now: int) -> np.float32:
         prior.estimate(state.prior, state.history, lead)
         taps.restart(state.taps, state.prior)
         residual.restart(state.residual)
+        near.restart(state.near)
     elif state.lock.counts[MODE] != SEARCHING:
         tracker.advance(state.tracker)
         history.advance(state.history, loud, now, state.tracker.values[SHIFT], False)
@@ -153,35 +173,33 @@ def _delay(state: State, loud: Played) -> float:
 
 
 @kernel
-def _is_cut(samples: Doubles) -> bool:
-    zeros = 0
-    for t in range(len(samples) - 1):
-        zeros += (samples[t] == 0) & (samples[t + 1] == 0)
-    return zeros > CUT_SHARE * len(samples)
-
-
-@kernel
 def _subtract(state: State, cut: bool) -> None:
     values = state.tracker.values
     taps.predict(state.taps, state.history, state.echo)
     taps.subtract(state.taps, state.heard, state.echo, np.float32(values[VOLUME]), state.error)
-    if cut:
-        return
-    tracker.follow(state.tracker, state.echo, state.error, state.taps.weight)
+    if not cut:
+        tracker.follow(state.tracker, state.echo, state.error, state.taps.weight)
     if lock.loses(state.lock, values[VOLUME]):
         finder.forget(state.finder)  # what it has seen is our own prediction, left in the error
 
 
 @kernel
+def _model_residual(state: State, alarm: np.float32, cut: bool) -> None:
+    scale, missed = np.float32(state.tracker.values[VOLUME] ** 2), np.float32(cut)
+    residual.follow(state.residual, state.echo.power, state.taps.unsure, scale)
+    residual.estimate(state.residual, ALARM_DISTRUST * alarm + missed, missed)
+
+
+@kernel
 def _learn(state: State, alarm: np.float32) -> None:
-    values = state.tracker.values
-    volume = np.float32(values[VOLUME])
-    lock.weigh(state.lock, voice_power(state.heard.power), voice_power(state.error.power), voice_power(state.residual.power))
-    taps.learn(state.taps, state.history, state.prior, state.echo, state.error, volume, alarm)
-    residual.listen(state.residual, state.error.power, state.comfort.noise)
-    residual.learn(state.residual, state.comfort.noise)
-    comfort.track(state.comfort, state.error.power, state.residual.power)
-    if state.counts[HOPS] % ABSORB_HOPS == 0 and abs(volume - 1) > ABSORB_BEYOND:
+    values, error, noise = state.tracker.values, state.error, state.comfort.noise
+    heard, left = voice_power(state.heard.power), voice_power(error.power)
+    lock.weigh(state.lock, heard, left, voice_power(state.residual.power))
+    taps.learn(state.taps, state.history, state.prior, error, np.float32(values[VOLUME]), alarm)
+    near.listen(state.near, error.power, state.residual, noise)
+    residual.learn(state.residual, state.near.error, noise, state.near.talks[0])
+    comfort.track(state.comfort, error.power, state.residual.power)
+    if state.counts[HOPS] % ABSORB_HOPS == 0 and abs(values[VOLUME] - 1) > ABSORB_BEYOND:
         factor = values[VOLUME] ** ABSORB_SHARE
         taps.rescale(state.taps, state.prior, factor)
         values[VOLUME] /= factor
@@ -190,13 +208,15 @@ def _learn(state: State, alarm: np.float32) -> None:
 @kernel
 def _suppress(state: State, spectrum: Spectra) -> bool:
     """Write the result. Returns whether it is mostly what the taps left."""
-    error, near = state.error, state.residual.near[0]
+    error, talks = state.error, state.near.talks[0]
     frame.limit_boost(state.heard, error, state.work)
-    suppressor.shape(state.suppressor, error.power, state.residual.power, near)
-    comfort.fill(state.comfort, error, state.suppressor.gain, state.work[0], spectrum)
+    heard_around = state.work[0]
+    suppressor.shape(state.suppressor, error.power, state.residual.power, talks)
+    comfort.fill(state.comfort, error, state.suppressor.gain, heard_around, spectrum)
     kept = voice_power(state.suppressor.kept)
-    if near == 0:
-        meter.add(state.meter, voice_power(state.heard.power), kept + voice_power(state.comfort.noise))
+    if talks == 0:
+        left = kept + voice_power(state.comfort.noise)
+        meter.add(state.meter, voice_power(state.heard.power), left)
     return kept > TEACHES_ABOVE * voice_power(error.power)
 
 

@@ -22,10 +22,10 @@ STRETCH_HOPS = np.float32(300)  # the least power is that of one to two such str
 CLEAR_OF_ECHO = np.float32(3.0)
 LEAST_PACE = np.float32(0.05)
 NOISE_OVER_LEAST = np.float32(1.8)  # a minimum lies below the mean
-FILL = np.float32(1.0)
-UNSEEN = np.float32(0.1)
-SEEN_RATE = np.float32(0.02)
-SEEN_CLEAR = np.float32(3.0)
+# An echo that was there from the start may be all that the minimum has seen. So a bin is filled to
+# only this share of it, until it has been heard clear of the echo for a while.
+UNSEEN_SHARE = np.float32(0.1)
+SEEN_RATE = np.float32(0.02)  # per hop
 MOST_OVER_HEARD = np.float32(3.0)  # so that it stops at once when the microphone does
 PHASES = 4093  # places in the table of random phases at which a frame may start
 
@@ -40,8 +40,8 @@ class Comfort(NamedTuple):
     least: Singles  # of this stretch
     least_before: Singles
     age: Singles  # of this stretch, in hops
+    seen: Singles  # the share of `noise` that is filled in
     work: Singles
-    seen: Singles
     hiss: Singles  # (2, bins + PHASES) real and imaginary parts, which come out with a power of 1
     counts: Integers  # by SOUNDING, the hops since silence, and SEED
 
@@ -52,9 +52,10 @@ def create(framing: Framing, bins: int) -> Comfort:
     kept /= framing.fft_size * framing.hop
     angles = np.random.default_rng(0).uniform(0, 2 * np.pi, bins + PHASES)
     hiss = (np.array([np.cos(angles), np.sin(angles)]) / np.sqrt(kept)).astype(np.float32)
-    noise, smoothed, age, work, seen = np.zeros((5, bins), np.float32)
+    noise, smoothed, age, work = np.zeros((4, bins), np.float32)
+    seen = np.full(bins, UNSEEN_SHARE)
     least, least_before = np.full((2, bins), _UNKNOWN)
-    return Comfort(noise, smoothed, least, least_before, age, work, seen, hiss, np.array([0, 1]))
+    return Comfort(noise, smoothed, least, least_before, age, seen, work, hiss, np.array([0, 1]))
 
 
 @kernel
@@ -67,7 +68,8 @@ def pause(state: Comfort) -> None:
 def track(state: Comfort, power: Singles, residual: Singles) -> None:
     """noise = NOISE_OVER_LEAST * the recent minimum of <power>, smoothed over time and bins
 
-    A stretch ages by LEAST_PACE + <power> / (<power> + CLEAR_OF_ECHO residual) a hop.
+    With  clear = noise / (noise + CLEAR_OF_ECHO residual),  a stretch ages by LEAST_PACE + clear
+    a hop, and  seen += SEEN_RATE clear^2 (1 - seen).
     """
     smoothed, least, before, age = state.smoothed, state.least, state.least_before, state.age
     state.counts[SOUNDING] += 1
@@ -78,7 +80,9 @@ def track(state: Comfort, power: Singles, residual: Singles) -> None:
     if state.counts[SOUNDING] < SETTLING_HOPS:
         return
     for k in range(len(power)):
-        age[k] += LEAST_PACE + state.noise[k] / (state.noise[k] + CLEAR_OF_ECHO * residual[k] + _TINY)
+        clear = state.noise[k] / (state.noise[k] + CLEAR_OF_ECHO * residual[k] + _TINY)
+        age[k] += LEAST_PACE + clear
+        state.seen[k] += SEEN_RATE * clear * clear * (_ONE - state.seen[k])
     for k in range(len(power)):
         now, then, hops = min(least[k], smoothed[k]), before[k], age[k]
         over = hops > STRETCH_HOPS
@@ -86,18 +90,16 @@ def track(state: Comfort, power: Singles, residual: Singles) -> None:
         age[k] = _ZERO if over else hops
     for k in range(len(power)):
         state.noise[k] = NOISE_OVER_LEAST * min(least[k], before[k])
-        clear = state.noise[k] / (state.noise[k] + SEEN_CLEAR * residual[k] + _TINY)
-        state.seen[k] += SEEN_RATE * clear * clear * (_ONE - state.seen[k])
 
 
 @kernel
 def fill(state: Comfort, frame: Frame, gain: Singles, heard: Singles, spectrum: Spectra) -> None:
-    """spectrum = gain * frame + sqrt((1 - gain^2) min(noise, MOST_OVER_HEARD heard)) * hiss"""
+    """spectrum = gain * frame + sqrt((1 - gain^2) min(seen noise, MOST_OVER_HEARD heard)) * hiss"""
     state.counts[SEED] = state.counts[SEED] * 48271 % (2**31 - 1)  # Lehmer's generator
     first, amplitude = state.counts[SEED] % PHASES, state.work
     real, imag = state.hiss[0, first:], state.hiss[1, first:]
     for k in range(len(gain)):
-        noise = min(FILL * (UNSEEN + (_ONE - UNSEEN) * state.seen[k]) * state.noise[k], MOST_OVER_HEARD * heard[k])
+        noise = min(state.seen[k] * state.noise[k], MOST_OVER_HEARD * heard[k])
         amplitude[k] = np.sqrt(max(_ONE - gain[k] * gain[k], _ZERO) * noise)
     for k in range(len(spectrum)):
         spectrum[k] = complex(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from livederev.dsp.jit import Doubles, Integers, Singles, kernel
+from livederev.dsp.jit import Doubles, Integers, kernel
 
 SEARCHING, TRYING, FOLLOWING, LOST = range(4)
 
@@ -34,7 +34,6 @@ LOST_BELOW = 0.3
 BACK_ABOVE = 0.45
 
 POWER_RATE = 0.05  # per hop
-FIRST_BIN, END_BIN = 4, 128  # 125 Hz to 4 kHz, where a voice has its power
 
 MODE, EVIDENCE, UNPROVEN = range(3)
 HEARD, LEFT = 0, 1
@@ -47,14 +46,6 @@ class Lock(NamedTuple):
 
 def create() -> Lock:
     return Lock(np.array([SEARCHING, 0, 0]), np.zeros(2))
-
-
-@kernel
-def voice_power(power: Singles) -> float:
-    total = np.float32(0)
-    for k in range(FIRST_BIN, END_BIN):
-        total += power[k]
-    return float(total)
 
 
 @kernel
@@ -113,6 +104,7 @@ def loses(state: Lock, volume: float) -> bool:
 
 @kernel
 def alarm(state: Lock, score: float) -> np.float32:
+    """clip(score - ALARM, 0, MOST_ALARM), once the finder looks at what the taps leave."""
     if state.counts[MODE] != FOLLOWING:
         return np.float32(0)
     return np.float32(min(max(score - ALARM, 0.0), MOST_ALARM))

@@ -6,7 +6,6 @@ import numpy as np
 
 from livederev.dsp.echo.taps import Taps
 from livederev.dsp.jit import Doubles, kernel
-from livederev.dsp.lanes import LANES
 
 RATE = 0.008  # per hop: a second of the far end's talk
 HEARD, LEFT = 0, 1
@@ -30,4 +29,4 @@ def removed_db(powers: Doubles) -> float:
 
 
 def strongest_tap(state: Taps) -> int:
-    return int(np.argmax(np.square(state.taps[:, TILES, :, : 2 * LANES]).sum(axis=(0, 1, 3))))
+    return int(np.argmax(np.square(state.taps[:, TILES]).sum(axis=(0, 1, 3))))

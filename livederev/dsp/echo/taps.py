@@ -10,7 +10,6 @@ import numpy as np
 
 from livederev.dsp.adaptive.frame import Frame, measure_power
 from livederev.dsp.adaptive.kalman import ROW, get, put
-from livederev.dsp.adaptive.smoothing import moving_mean
 from livederev.dsp.echo.history import LAGS, History, sounding
 from livederev.dsp.echo.prior import Prior
 from livederev.dsp.jit import Integers, Singles, aligned_zeros, kernel
@@ -22,15 +21,13 @@ _ONE, _TINY = np.float32(1), np.float32(1e-18)
 TAPS_BELOW = ((128, 48), (256, 36), (384, 18), (1 << 20, 12))
 
 # The near voice is the filter's noise. Its power is taken to be the error's own, smoothed over
-# time and with the bins beside it, which is all that holds the taps still while both ends talk.
+# time, which is all that holds the taps still while both ends talk.
 VARIANCE_RATE = np.float32(0.3)
-VARIANCE_SPREAD = np.float32(0.3)
 SHRINK = np.float32(0.5)  # overlapping frames repeat each other's lesson
-DRIFT = np.float32(3e-4)  # per hop
-IDLE_DRIFT = np.float32(0.3)  # its share where the echo is drowned, and nothing can be learned
+DRIFT = np.float32(1e-4)  # per hop
 # For each unit of alarm: more drift, and a share of the prior, so that empty taps can wake too.
-ALARM_DRIFT = np.float32(1e-3)
-ALARM_PRIOR = np.float32(1e-4)
+ALARM_DRIFT = np.float32(0.01)
+ALARM_PRIOR = np.float32(2.5e-4)
 
 
 class Taps(NamedTuple):
@@ -42,7 +39,6 @@ class Taps(NamedTuple):
     unsure: Singles  # (bins,) the variance of the prediction. The rest are (bins,) too.
     variance: Singles  # the error's power, smoothed over time
     weight: Singles  # 1 / the power that the error is expected to have
-    drift: Singles  # scratch
 
 
 def create(bins: int) -> Taps:
@@ -52,7 +48,7 @@ def create(bins: int) -> Taps:
         aligned_zeros((2, tiles, len(LAGS), ROW), np.float32),
         aligned_zeros((2, tiles, len(LAGS), LANES), np.float32),
         counts[np.searchsorted(ends, LANES * np.arange(tiles), "right")],
-        *aligned_zeros((4, bins), np.float32),
+        *aligned_zeros((3, bins), np.float32),
     )
 
 
@@ -109,9 +105,7 @@ def subtract(state: Taps, heard: Frame, echo: Frame, volume: np.float32, error: 
     """error = heard - volume * echo,  and
 
     variance += VARIANCE_RATE (|error|^2 - variance)
-    weight    = 1 / (<variance> + volume^2 unsure)
-
-    <.> goes VARIANCE_SPREAD of the way to the mean over three bins.
+    weight    = 1 / (variance + volume^2 unsure)
     """
     variance, weight = state.variance, state.weight
     for first in range(0, len(weight), LANES):
@@ -121,35 +115,22 @@ def subtract(state: Taps, heard: Frame, echo: Frame, volume: np.float32, error: 
     measure_power(error)
     for k in range(len(weight)):
         variance[k] += VARIANCE_RATE * (error.power[k] - variance[k])
-    moving_mean(variance, 1, weight)
-    for k in range(len(weight)):
-        near = variance[k] + VARIANCE_SPREAD * (weight[k] - variance[k])
-        weight[k] = _ONE / (near + volume * volume * state.unsure[k] + _TINY)
+        weight[k] = _ONE / (variance[k] + volume * volume * state.unsure[k] + _TINY)
 
 
 @kernel
 def learn(
-    state: Taps,
-    past: History,
-    prior: Prior,
-    echo: Frame,
-    error: Frame,
-    volume: np.float32,
-    alarm: np.float32,
+    state: Taps, past: History, prior: Prior, error: Frame, volume: np.float32, alarm: np.float32
 ) -> None:
     """One Kalman step, on what `subtract` left. With x scaled by the volume:
 
-    w    += weight P conj(x) error
-    P    -= SHRINK weight P^2 |x|^2
-    P    += drift (|w|^2 - P) + ALARM_PRIOR alarm shares[i] level
-    drift = (DRIFT + ALARM_DRIFT alarm) (1 - (1 - IDLE_DRIFT) / (1 + weight |volume echo|^2))
+    w += weight P conj(x) error
+    P -= SHRINK weight P^2 |x|^2
+    P += (DRIFT + ALARM_DRIFT alarm) (|w|^2 - P) + ALARM_PRIOR alarm shares[i] level
 
     So doubt grows toward the tap's own power, and never without bound.
     """
-    for k in range(len(state.drift)):
-        drowned = _ONE / (_ONE + volume * volume * echo.power[k] * state.weight[k])
-        state.drift[k] = (DRIFT + ALARM_DRIFT * alarm) * (_ONE - (_ONE - IDLE_DRIFT) * drowned)
-    slots, shares = past.slots, prior.shares
+    slots, shares, drift = past.slots, prior.shares, everywhere(DRIFT + ALARM_DRIFT * alarm)
     shrink, tiny = everywhere(SHRINK * volume), everywhere(_TINY)
     for part in range(2):
         if not sounding(past, part):
@@ -158,7 +139,7 @@ def learn(
             frames, taps = past.frames[part, tile], state.taps[part, tile]
             doubt, first = state.doubt[part, tile], tile * LANES
             e_re, e_im = load(error.real, first), load(error.imag, first)
-            weight, drift = everywhere(volume) * load(state.weight, first), load(state.drift, first)
+            weight = everywhere(volume) * load(state.weight, first)
             woken = everywhere(ALARM_PRIOR * alarm) * load(prior.level, first) + tiny
             for i in range(state.counts[tile]):
                 (w_re, w_im), (x_re, x_im) = get(taps, i), get(frames, slots[i])
