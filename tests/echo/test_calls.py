@@ -7,7 +7,17 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, sosfilt
 
 from livederev import Config, dereverberate
-from support.calls import HISS_DB, cancelled, during, echo_of, removed, talker, uncancelled, voice_kept, with_hiss
+from support.calls import (
+    HISS_DB,
+    cancelled,
+    during,
+    echo_of,
+    removed,
+    talker,
+    uncancelled,
+    voice_kept,
+    with_hiss,
+)
 from support.signals import RATE, decibels, estoi, in_room, noise
 
 
@@ -133,7 +143,10 @@ def test_with_headphones_the_voice_is_as_without_the_canceller(near, far):
 def test_headphones_are_plugged_in():
     far, dry = talker("rms", 18), talker("slt", 18, start=6)
     heard = with_hiss(dry + echo_of(far) * (np.arange(len(far)) < 6 * RATE))
-    ours, plain = (pesq(RATE, during(dry, 8), during(x, 8)) for x in (cancelled(heard, far), uncancelled(with_hiss(dry))))
+    ours, plain = (
+        pesq(RATE, during(dry, 8), during(x, 8))
+        for x in (cancelled(heard, far), uncancelled(with_hiss(dry)))
+    )
     assert ours > plain - 0.1
 
 

@@ -11,7 +11,16 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.signal import chirp
 
 from livederev import Config, Dereverberator
-from support.calls import cancelled, during, echo_of, removed, talker, uncancelled, voice_kept, with_hiss
+from support.calls import (
+    cancelled,
+    during,
+    echo_of,
+    removed,
+    talker,
+    uncancelled,
+    voice_kept,
+    with_hiss,
+)
 from support.signals import RATE, decibels, in_room, noise, tone
 
 CONFIG = Config(cancel_echo=True, depth=0.5)
@@ -67,7 +76,10 @@ def chords(seconds):
     notes = 110 * 2 ** (np.random.default_rng(0).integers(36, size=(2 * seconds, 3)) / 12)
     fading = np.exp(-4 * np.arange(RATE // 2) / RATE)
     return np.concatenate(
-        [fading * sum(tone(k * hz, 0.5) / k for hz in chord for k in range(1, 6)) for chord in notes]
+        [
+            fading * sum(tone(k * hz, 0.5) / k for hz in chord for k in range(1, 6))
+            for chord in notes
+        ]
     )
 
 

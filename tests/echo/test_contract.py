@@ -34,7 +34,10 @@ def call():
     far = np.transpose([talker("rms", 3), talker("awb", 3, start=1)])
     near = in_room(talker("slt", 3, start=2), 0.3)
     echoes = [
-        np.where(np.arange(len(far)) < 1.5 * RATE, *(echo_of(far.sum(axis=1), late, 200, m) for late in (0.024, 0.3)))
+        np.where(
+            np.arange(len(far)) < 1.5 * RATE,
+            *(echo_of(far.sum(axis=1), late, 200, m) for late in (0.024, 0.3)),
+        )
         for m in range(2)
     ]
     heard = with_hiss(np.transpose(echoes) + near[:, None])
@@ -58,7 +61,9 @@ def test_any_cutting_into_blocks_gives_the_same_samples(config, sizes):
 
 @pytest.mark.parametrize("more", [{}, {"latency_ms": 16}, {"deep": True}, {"array": True}], ids=str)
 def test_it_adds_no_delay(more):
-    plain, cancelling = (Dereverberator(RATE, 2, Config(cancel_echo=on, **more)) for on in (False, True))
+    plain, cancelling = (
+        Dereverberator(RATE, 2, Config(cancel_echo=on, **more)) for on in (False, True)
+    )
     assert cancelling.latency_samples == plain.latency_samples
 
 
@@ -75,7 +80,9 @@ def test_none_is_silence():
     for gap in (None, np.zeros((RATE, 2))):
         fx = Dereverberator(RATE, 2, CONFIG)
         parts = zip(np.split(heard, 3), (far[:RATE], gap, far[2 * RATE :]), strict=True)
-        outs.append(np.concatenate([fx.process(block, loudspeaker=played) for block, played in parts]))
+        outs.append(
+            np.concatenate([fx.process(block, loudspeaker=played) for block, played in parts])
+        )
     assert_array_equal(*outs)
 
 
@@ -83,7 +90,10 @@ def test_none_is_silence():
 @pytest.mark.parametrize("channels", [None, 1, 2, 6])
 def test_the_loudspeaker_has_a_form_of_its_own(dtype, channels):
     far = talker("rms", 4)
-    heard, played = with_hiss(echo_of(far)), far if channels is None else np.tile(far[:, None], channels)
+    heard, played = (
+        with_hiss(echo_of(far)),
+        far if channels is None else np.tile(far[:, None], channels),
+    )
     played = (played * (1 if dtype == np.float32 else np.iinfo(dtype).max)).astype(dtype)
     played.flags.writeable = False
     out = dereverberate(heard, RATE, CONFIG, played)
@@ -97,7 +107,9 @@ def test_strength_zero_and_bypass_return_the_input_echo_and_all():
     bypassed = Dereverberator(RATE, 2, CONFIG)
     bypassed.bypass = True
     for fx in (weak, bypassed):
-        assert_array_equal(fx.process(heard, far)[fx.latency_samples :], heard[: -fx.latency_samples])
+        assert_array_equal(
+            fx.process(heard, far)[fx.latency_samples :], heard[: -fx.latency_samples]
+        )
 
 
 def test_a_muted_microphone_stays_silent():

@@ -232,7 +232,7 @@ def test_tracker(rng):
         volume += doubt * tracker.VOLUME_TRUST * pull
     assert jumps
     found = state.values[[tracker.SHIFT, tracker.PACE, tracker.VOLUME]]
-    assert_allclose(found + [7, 0, 0], [clock[0] + 7, clock[1], volume], rtol=1e-3)
+    assert_allclose(found + np.array([7, 0, 0]), [clock[0] + 7, clock[1], volume], rtol=1e-3)
 
 
 def test_finder(rng):
@@ -256,7 +256,9 @@ def test_finder(rng):
     for lag in range(finder.EARLIEST, finder.LATEST + 1):
         c = mic[max(lag, 0) : hops + min(lag, 0)] * source[max(-lag, 0) : hops - max(lag, 0)].conj()
         c *= finder.MEMORY ** np.arange(len(c))[::-1, None]
-        scores.append(np.sum(np.abs(c.sum(axis=0)) ** 2) / (np.sum(np.abs(c) ** 2) + finder.CAUTION))
+        scores.append(
+            np.sum(np.abs(c.sum(axis=0)) ** 2) / (np.sum(np.abs(c) ** 2) + finder.CAUTION)
+        )
     assert_allclose(state.scores, scores, rtol=1e-3)
     assert finder.best(state) == (late, pytest.approx(max(scores), rel=1e-3))
 
@@ -298,7 +300,9 @@ def test_residual_and_near(rng):
         Y += near.SMOOTHING_RATE * (error - Y)
         r = Y / (near.STANDS_OUT * (X + near.UNDER_BIN * S[1] + near.UNDER_MEAN * m))
         share = np.mean((r**2 / (1 + r**2))[VOICE])
-        talks = max(np.clip((share - near.LEAST_SHARE) / near.SHARE_SPAN, 0, 1), talks - near.RELEASE)
+        talks = max(
+            np.clip((share - near.LEAST_SHARE) / near.SHARE_SPAN, 0, 1), talks - near.RELEASE
+        )
         verdicts.append(talks)
         assert listener.talks[0] == pytest.approx(talks, abs=1e-4)
 
@@ -403,13 +407,21 @@ def test_an_echo_on_trial_is_given_up_once_it_has_cost_something():
 
 @pytest.mark.parametrize(
     ("score", "offset", "left", "restarts"),
-    [(4.0, 0.0, 1.0, 0), (4.0, 20.0, 1.0, 1), (4.0, -5.0, 1.0, 1), (9.0, 0.0, 1.0, 1), (9.0, 20.0, 0.1, 0)],
+    [
+        (4.0, 0.0, 1.0, 0),
+        (4.0, 20.0, 1.0, 1),
+        (4.0, -5.0, 1.0, 1),
+        (9.0, 0.0, 1.0, 1),
+        (9.0, 20.0, 0.1, 0),
+    ],
 )
 def test_taps_are_given_up_only_when_they_are_stuck(score, offset, left, restarts):
     state = lock.create()
     assert mode_after(state, 2, 9.0) == (lock.FOLLOWING, 1)
     assert mode_after(state, 500, 2.0, left=left, residual=1.0) == (lock.FOLLOWING, 0)
-    assert_array_equal([lock.alarm(state, lock.ALARM + x) for x in (-1, 2, 99)], [0, 2, lock.MOST_ALARM])
+    assert_array_equal(
+        [lock.alarm(state, lock.ALARM + x) for x in (-1, 2, 99)], [0, 2, lock.MOST_ALARM]
+    )
     assert mode_after(state, lock.PATIENCE[lock.FOLLOWING], score, offset, left)[1] == 0
     assert mode_after(state, 1, score, offset, left)[1] == restarts
 

@@ -59,7 +59,9 @@ def test_a_speaker_that_sleeps_sends_nothing():
     far, asleep = talker("rms", 14), slice(5 * RATE, 9 * RATE)
     far[asleep] = 0
     heard = with_hiss(echo_of(far))
-    out, _ = live(heard, np.delete(far, asleep), lambda n: n - np.clip(n - asleep.start, 0, 4 * RATE))
+    out, _ = live(
+        heard, np.delete(far, asleep), lambda n: n - np.clip(n - asleep.start, 0, 4 * RATE)
+    )
     assert lowest(heard, out, range(10, 13)) > 30
 
 
@@ -74,7 +76,9 @@ def test_the_reading_tells_how_much_goes_and_how_late_it_comes(late):
 
 
 def test_there_is_no_reading_without_an_echo():
-    assert live(with_hiss(talker("slt", 4)), talker("rms", 4), lambda n: n)[1].loudspeaker_echo is None
+    assert (
+        live(with_hiss(talker("slt", 4)), talker("rms", 4), lambda n: n)[1].loudspeaker_echo is None
+    )
     assert LiveDereverberator(RATE).loudspeaker_echo is None
 
 

@@ -43,7 +43,7 @@ TEACHES_ABOVE = 0.5
 # A mute, a dropout or a file's end cuts a frame short, and the prediction goes on without it. Such
 # a frame's error is mostly that prediction, and nothing is learned from it.
 CUT_ABOVE = 0.05  # a share of silence
-ALARM_DISTRUST = np.float32(0.22)  # of the prediction's power, for each unit of alarm
+ALARM_DISTRUST = np.float32(1.0)  # of the prediction's power, for each unit of alarm
 # A volume that has moved by this much goes into the taps, a share at a time.
 ABSORB_HOPS, ABSORB_BEYOND, ABSORB_SHARE = 32, 0.1, 0.25
 
@@ -68,7 +68,6 @@ class State(NamedTuple):
     work: Singles  # (2, bins)
     teaches: Integers  # (BATCH,) a result: 0 for each frame that was mostly echo
     counts: Integers  # the HOPS so far, and how many taps LEAD the direct sound
-    log: Doubles  # LAB
 
 
 def create(framing: Framing) -> State:
@@ -91,7 +90,6 @@ def create(framing: Framing) -> State:
         work=np.zeros((2, bins), np.float32),
         teaches=np.ones(BATCH, np.int64),
         counts=np.zeros(2, np.int64),
-        log=np.zeros((20000, 10)),  # LAB
     )
 
 
@@ -129,10 +127,6 @@ def cancel(state: State, loud: Played, frames: Doubles, spectra: Spectra, count:
             state.work[0] = 0.0
             comfort.track(state.comfort, heard.power, state.work[0])
         state.teaches[i] = _suppress(state, spectra[i]) if cancels else True
-        log, values = state.log[state.counts[HOPS] % 20000], state.tracker.values  # LAB
-        log[0], log[1], log[2], log[3] = state.lock.counts[MODE], alarm, values[VOLUME], values[1] * 1e6  # LAB
-        log[4], log[5], log[6] = state.near.talks[0], _delay(state, loud), voice_power(state.residual.power)  # LAB
-        log[7], log[8], log[9] = voice_power(state.error.power), voice_power(state.comfort.noise), voice_power(heard.power)  # LAB
 
 
 @kernel

@@ -87,7 +87,7 @@ def any_sounding(state: History) -> bool:
 
 @kernel
 def recent_power(state: History, lag: int, rate: np.float32, power: Singles) -> None:
-    """power = sum(rate (1 - rate)^j |x[n - lag - j]|^2),  over both parts and the j that are kept"""
+    """power = sum(rate (1 - rate)^j |x[n - lag - j]|^2),  over both parts and all j in the ring"""
     power[:] = 0.0
     weight = rate
     for back in range(lag, SLOTS):

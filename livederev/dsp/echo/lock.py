@@ -19,7 +19,7 @@ SEARCHING, TRYING, FOLLOWING, LOST = range(4)
 ALARM = 2.5  # above this, what the taps leave still holds echo, so they learn faster
 MOST_ALARM = 10.0
 FOUND = 3.3
-CONFIRMED = 5.0
+CONFIRMED = 4.5
 # An echo that is on trial is given up after so many hops in which it takes that share of the power.
 TRIAL_HOPS = 100.0
 TRIAL_SHARE = 0.1

@@ -11,14 +11,14 @@ from livederev.dsp.jit import Doubles, Singles, kernel
 _ONE = np.float32(1)
 _MOST_RATIO = np.float32(1e4)  # whose square is still finite
 
-SMOOTHING_RATE = np.float32(0.176)  # per hop
+SMOOTHING_RATE = np.float32(0.18)  # per hop
 STANDS_OUT = np.float32(4.0)  # how far above the model a bin counts half
 # What is this far under the echo, in its own bin or over all, proves no talker.
-UNDER_BIN = np.float32(0.01)
-UNDER_MEAN = np.float32(0.0024)
-LEAST_SHARE = 0.0114
+UNDER_BIN = np.float32(0.05)
+UNDER_MEAN = np.float32(0.005)
+LEAST_SHARE = 0.011
 SHARE_SPAN = 0.2
-RELEASE = 0.0114  # per hop: 0.7 s from sure to silent, which bridges the gaps between words
+RELEASE = 0.007  # per hop: 1.1 s from sure to silent, which bridges the gaps between words
 
 
 class Near(NamedTuple):

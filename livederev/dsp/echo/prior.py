@@ -24,12 +24,12 @@ SLOW_DECAY = 0.9
 SLOW_SHARE = 0.3
 
 # Over the bins: the microphone's recent power beside the loudspeaker's.
-RECENT_RATE = np.float32(0.119)  # per hop
+RECENT_RATE = np.float32(0.12)  # per hop
 RADIUS = 12  # bins on each side, which spans a voice's harmonics
 FIRST_BIN, END_BIN = 8, 104  # 250 to 3250 Hz, where every loudspeaker plays
 MOST_OVER_WHOLE = np.float32(4.0)  # where the loudspeaker is silent, a bin's ratio means nothing
-OWN_SHARE = np.float32(0.869)
-DIRECT_SHARE = np.float32(0.091)  # of the echo's power, that the direct sound's one tap has
+OWN_SHARE = np.float32(0.87)
+DIRECT_SHARE = np.float32(0.12)  # of the echo's power, that the direct sound's one tap has
 
 
 class Prior(NamedTuple):

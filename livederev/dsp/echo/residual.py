@@ -22,20 +22,20 @@ _ONE, _TINY = np.float32(1), np.float32(1e-18)
 # not reach, and what a loudspeaker adds when it is driven hard.
 UNSURE, DIRECT, LATE, DISTORTED = range(4)
 # H starts high, since an echo that leaks is worse than a first word that is dulled.
-START_UNSURE = 4.4
-START_DIRECT = 1.06
+START_UNSURE = 4.0
+START_DIRECT = 1.0
 START_LATE = 0.02
-START_DISTORTED = 0.01
+START_DISTORTED = 0.02
 LEAST_WEIGHT = np.float32(0.005)  # beside its start
 MOST_WEIGHT = np.float32(15.0)
-LATE_RATE = np.float32(0.0113)  # per hop, as are all rates
+LATE_RATE = np.float32(0.011)  # per hop, as are all rates
 
 # Distortion grows faster than the sound, and lies partly around its bins and partly all over.
 USUAL_RATE = 0.004
 MOST_DRIVE = 10.0
 DISTORTED_RADIUS = 8
-AROUND = np.float32(0.333)
-ALL_OVER = np.float32(0.067)
+AROUND = np.float32(0.33)
+ALL_OVER = np.float32(0.1)
 DISTORTED_RATE = np.float32(0.5)
 
 QUICK_STEP = np.float32(0.025)

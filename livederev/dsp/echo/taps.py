@@ -24,7 +24,7 @@ TAPS_BELOW = ((128, 48), (256, 36), (384, 18), (1 << 20, 12))
 # time, which is all that holds the taps still while both ends talk.
 VARIANCE_RATE = np.float32(0.3)
 SHRINK = np.float32(0.5)  # overlapping frames repeat each other's lesson
-DRIFT = np.float32(1e-4)  # per hop
+DRIFT = np.float32(5e-5)  # per hop
 # For each unit of alarm: more drift, and a share of the prior, so that empty taps can wake too.
 ALARM_DRIFT = np.float32(0.01)
 ALARM_PRIOR = np.float32(2.5e-4)
