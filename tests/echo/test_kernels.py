@@ -196,7 +196,7 @@ def test_taps(rng, channels):
         assert_allclose(from_tiles(state.doubt), P, rtol=1e-3)
 
     level = guess.level.copy()
-    taps.rescale(state, guess, 3.0)
+    taps.rescale(state, guess, 3.0, 9.0)
     assert_allclose(from_rows(state.taps), 3 * w, atol=1e-5)
     assert_allclose(from_tiles(state.doubt), 9 * P, rtol=1e-3)
     assert_allclose(guess.level, 9 * level)
@@ -213,7 +213,7 @@ def test_tracker(rng):
         echo, weight = complex_noise(rng, BINS), rng.random(BINS, np.float32)
         error = complex_noise(rng, BINS) + (hop > 20) * echo
         tracker.advance(state)
-        tracker.follow(state, loaded(echo), loaded(error), weight)
+        tracker.follow(state, loaded(echo), loaded(error), weight, True)
 
         clock, C = step @ clock, step @ C @ step.T + wander
         echo, error, weight = echo[k], error[k], weight[k]
@@ -267,7 +267,9 @@ def test_only_a_peak_of_its_own_that_follows_the_loudspeaker_is_an_echo():
     state = finder.create()
     state.scores[:], state.scores[20 - finder.EARLIEST] = 8, 10
     assert finder.best(state) == (20, 0)
-    state.scores[:30] = 2
+    state.scores[: 17 - finder.SOONER - finder.EARLIEST] = state.scores[-30:] = 2
+    assert finder.best(state) == (20, 0)
+    state.scores[20 - finder.SOONER - finder.EARLIEST] = 2
     assert finder.best(state) == (20, 10)
     state.scores[-3 - finder.EARLIEST] = 11
     assert finder.best(state) == (20, 0)
@@ -306,6 +308,7 @@ def test_residual_and_near(rng):
         verdicts.append(talks)
         assert listener.talks[0] == pytest.approx(talks, abs=1e-4)
 
+        S[2] = np.minimum(S[2], residual.MOST_LATE * Y)
         step = np.interp(talks, [0, 1], [residual.QUICK_STEP, residual.SLOW_STEP])
         H *= 1 + step * H * S / X * (np.minimum(Y / X, residual.MOST_MISFIT) - 1)
         H = np.array([mean_around(row, 1) for row in H])
@@ -347,7 +350,8 @@ def test_comfort(rng):
         left[::2] = 0
         comfort.track(state, power, left)
         rate = comfort.SMOOTHING if hop > comfort.SETTLING_HOPS // 2 else 1
-        smoothed = (1 - rate) * smoothed + rate * mean_around(power, comfort.RADIUS)
+        now = mean_around(power, comfort.RADIUS)
+        smoothed = np.minimum((1 - rate) * smoothed + rate * now, comfort.MOST_OVER_NOW * now)
         if hop >= comfort.SETTLING_HOPS:
             clear = noise / (noise + comfort.CLEAR_OF_ECHO * left + 1e-18)
             age += comfort.LEAST_PACE + clear
@@ -424,6 +428,15 @@ def test_taps_are_given_up_only_when_they_are_stuck(score, offset, left, restart
     )
     assert mode_after(state, lock.PATIENCE[lock.FOLLOWING], score, offset, left)[1] == 0
     assert mode_after(state, 1, score, offset, left)[1] == restarts
+
+
+def test_doubt_beyond_what_is_heard_is_tempered():
+    state, unsure = lock.create(), 1e6
+    for _ in range(500):
+        lock.weigh(state, 1.0, 0.0, 0.0)
+    for _ in range(500):
+        unsure *= lock.tempering(state, unsure)
+    assert lock.TEMPERING * lock.MOST_UNSURE <= unsure <= lock.MOST_UNSURE
 
 
 def test_an_echo_is_lost_and_comes_back_with_its_volume():

@@ -172,9 +172,11 @@ def _subtract(state: State, cut: bool) -> None:
     taps.predict(state.taps, state.history, state.echo)
     taps.subtract(state.taps, state.heard, state.echo, np.float32(values[VOLUME]), state.error)
     if not cut:
-        tracker.follow(state.tracker, state.echo, state.error, state.taps.weight)
+        audible = lock.cancels(state.lock)
+        tracker.follow(state.tracker, state.echo, state.error, state.taps.weight, audible)
     if lock.loses(state.lock, values[VOLUME]):
         finder.forget(state.finder)  # what it has seen is our own prediction, left in the error
+        near.restart(state.near)
 
 
 @kernel
@@ -193,10 +195,18 @@ def _learn(state: State, alarm: np.float32) -> None:
     near.listen(state.near, error.power, state.residual, noise)
     residual.learn(state.residual, state.near.error, noise, state.near.talks[0])
     comfort.track(state.comfort, error.power, state.residual.power)
-    if state.counts[HOPS] % ABSORB_HOPS == 0 and abs(values[VOLUME] - 1) > ABSORB_BEYOND:
-        factor = values[VOLUME] ** ABSORB_SHARE
-        taps.rescale(state.taps, state.prior, factor)
-        values[VOLUME] /= factor
+    _rescale_taps(state)
+
+
+@kernel
+def _rescale_taps(state: State) -> None:
+    volume = state.tracker.values[VOLUME]
+    tempering = lock.tempering(state.lock, volume * volume * voice_power(state.taps.unsure))
+    due = (state.counts[HOPS] % ABSORB_HOPS == 0) & (abs(volume - 1) > ABSORB_BEYOND)
+    absorbed = volume ** (ABSORB_SHARE * due)
+    if due or tempering < 1:
+        taps.rescale(state.taps, state.prior, absorbed, tempering * absorbed * absorbed)
+        state.tracker.values[VOLUME] /= absorbed
 
 
 @kernel

@@ -15,6 +15,7 @@ from livederev.dsp.stft import Framing
 _ZERO, _ONE, _TINY, _UNKNOWN = np.float32(0), np.float32(1), np.float32(1e-18), np.float32(1e30)
 
 SMOOTHING = np.float32(0.15)  # per hop: 50 ms
+MOST_OVER_NOW = np.float32(20.0)  # so that it falls at once when a loud sound ends
 RADIUS = 2  # bins on each side
 SETTLING_HOPS = 8  # after silence, until the windows are full and the smoothing has some past
 STRETCH_HOPS = np.float32(300)  # the least power is that of one to two such stretches
@@ -76,7 +77,8 @@ def track(state: Comfort, power: Singles, residual: Singles) -> None:
     moving_mean(power, RADIUS, state.work)
     rate = SMOOTHING if state.counts[SOUNDING] > SETTLING_HOPS // 2 else _ONE
     for k in range(len(power)):
-        smoothed[k] = (_ONE - rate) * smoothed[k] + rate * state.work[k]
+        now = state.work[k]
+        smoothed[k] = min((_ONE - rate) * smoothed[k] + rate * now, MOST_OVER_NOW * now)
     if state.counts[SOUNDING] < SETTLING_HOPS:
         return
     for k in range(len(power)):

@@ -31,7 +31,10 @@ PAST_WEIGHT = np.float32(3.0)
 HEARD_SHARE = np.float32(0.2)
 MEMORY = np.float32(0.984)  # per hop: half a second
 CAUTION = 24.0  # added to what chance would give, so that the first frames prove nothing
-ABOVE_MEAN = 1.5  # that a lag's score must stand, as a steady tone agrees at every lag
+# A steady tone agrees at every lag, but an echo has a beginning. So its score must stand out from
+# the mean, and from the score a window's length sooner.
+STANDS_OUT = 1.5
+SOONER = 4  # hops
 REST_HOPS = 2 * SLOTS  # of a silent loudspeaker, after which nothing is left to find
 _SILENT_POWER = np.float32(1e-14)
 
@@ -153,5 +156,5 @@ def best(state: Finder) -> tuple[int, float]:
             before = max(before, scores[i])
         elif scores[i] > scores[peak]:
             peak = i
-    score = scores[peak]
-    return peak + EARLIEST, score if score > max(ABOVE_MEAN * mean, before) else 0.0
+    score, around = scores[peak], max(mean, scores[peak - SOONER])
+    return peak + EARLIEST, score if score > max(STANDS_OUT * around, before) else 0.0

@@ -33,19 +33,24 @@ PATIENCE = (0, 5, 10, 5)
 LOST_BELOW = 0.3
 BACK_ABOVE = 0.45
 
+# Taps cannot be unsure of more than is heard, unless a loud near sound misled their prior. The
+# suppressor would then take everything for echo.
+MOST_UNSURE = 4.0
+TEMPERING = 0.8  # per hop
+
 POWER_RATE = 0.05  # per hop
 
 MODE, EVIDENCE, UNPROVEN = range(3)
-HEARD, LEFT = 0, 1
+HEARD, LEFT, UNSURE = range(3)
 
 
 class Lock(NamedTuple):
     counts: Integers  # the MODE, and hops on end with EVIDENCE for a restart or an UNPROVEN echo
-    powers: Doubles  # smoothed: what is HEARD, and what the taps have LEFT of it
+    powers: Doubles  # smoothed: what is HEARD, what the taps have LEFT, and how UNSURE they are
 
 
 def create() -> Lock:
-    return Lock(np.array([SEARCHING, 0, 0]), np.zeros(2))
+    return Lock(np.array([SEARCHING, 0, 0]), np.zeros(3))
 
 
 @kernel
@@ -59,6 +64,16 @@ def weigh(state: Lock, heard: float, left: float, residual: float) -> None:
     state.counts[UNPROVEN] += residual > TRIAL_SHARE * heard
     state.powers[HEARD] += POWER_RATE * (heard - state.powers[HEARD])
     state.powers[LEFT] += POWER_RATE * (left - state.powers[LEFT])
+
+
+@kernel
+def tempering(state: Lock, unsure: float) -> float:
+    """Take in the variance of a frame's prediction, and return what to scale the taps' doubt by."""
+    powers = state.powers
+    powers[UNSURE] += POWER_RATE * (unsure - powers[UNSURE])
+    factor = TEMPERING if powers[UNSURE] > MOST_UNSURE * powers[HEARD] else 1.0
+    powers[UNSURE] *= factor
+    return factor
 
 
 @kernel

@@ -29,6 +29,7 @@ START_DISTORTED = 0.02
 LEAST_WEIGHT = np.float32(0.005)  # beside its start
 MOST_WEIGHT = np.float32(15.0)
 LATE_RATE = np.float32(0.011)  # per hop, as are all rates
+MOST_LATE = np.float32(1e4)  # beside Y, or a bang would be expected to ring for many seconds
 
 # Distortion grows faster than the sound, and lies partly around its bins and partly all over.
 USUAL_RATE = 0.004
@@ -115,12 +116,14 @@ def learn(state: Residual, error: Singles, noise: Singles, near: float) -> None:
 
     The step goes from QUICK_STEP to SLOW_STEP as `near` goes from 0 to 1. H is then held within its
     limits, and averaged over three bins, so that each learns from those around it.
+    S[LATE] is first held under MOST_LATE Y.
     """
     sources, weights, power = state.sources, state.weights, state.power
-    misfit, moved = state.work[0], state.work[1]
+    misfit, moved, late = state.work[0], state.work[1], sources[LATE]
     step = QUICK_STEP + np.float32(near) * (SLOW_STEP - QUICK_STEP)
     for k in range(len(power)):
         scale = _ONE / (power[k] + noise[k])
+        late[k] = min(late[k], MOST_LATE * error[k])
         misfit[k] = step * (min(error[k] * scale, MOST_MISFIT) - _ONE) * scale
     for j in range(len(sources)):
         source, weight = sources[j], weights[j]

@@ -65,11 +65,11 @@ def restart(state: Taps, prior: Prior) -> None:
 
 
 @kernel
-def rescale(state: Taps, prior: Prior, factor: float) -> None:
-    """For an echo that is `factor` times as loud:  w *= factor,  P and level *= factor^2"""
-    _multiply(state.taps, factor)
-    _multiply(state.doubt, factor * factor)
-    _multiply(prior.level, factor * factor)
+def rescale(state: Taps, prior: Prior, amplitude: float, variance: float) -> None:
+    """w *= amplitude,  P and level *= variance"""
+    _multiply(state.taps, amplitude)
+    _multiply(state.doubt, variance)
+    _multiply(prior.level, variance)
 
 
 @kernel

@@ -65,13 +65,14 @@ def advance(state: Tracker) -> None:
 
 
 @kernel
-def follow(state: Tracker, echo: Frame, error: Frame, weight: Singles) -> None:
+def follow(state: Tracker, echo: Frame, error: Frame, weight: Singles, audible: bool) -> None:
     """Correct both by the part of the error that is the prediction over again. In bin k:
 
     error = (volume's error + i k turn volume * shift's error) echo + noise
 
-    echo   : the prediction at a volume of 1.
-    weight : (bins,) 1 / the noise's power.
+    echo    : the prediction at a volume of 1.
+    weight  : (bins,) 1 / the noise's power.
+    audible : False for a muted loudspeaker, whose clock would only be led astray.
     """
     along = across = power = swing = np.float32(0)
     for k in range(min(END_BIN, len(weight))):
@@ -80,7 +81,7 @@ def follow(state: Tracker, echo: Frame, error: Frame, weight: Singles) -> None:
         across += w * place * (echo.real[k] * error.imag[k] - echo.imag[k] * error.real[k])
         power += w * echo.power[k]
         swing += w * place * place * echo.power[k]
-    slope = state.turn * state.values[VOLUME]
+    slope = state.turn * state.values[VOLUME] * audible
     _correct_clock(state.values, CLOCK_TRUST * slope * across, CLOCK_TRUST * slope * slope * swing)
     _correct_volume(state.values, float(along), float(power))
 
