@@ -90,7 +90,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
         outlook = "This happens once."
         if not self.cached:
             outlook = "To do this only once, set NUMBA_CACHE_DIR to a folder that you can write."
-        _log.warning("Compiling the signal path for this processor, in under a minute. %s", outlook)
+        _log.warning("Compiling the signal path for this processor, in about a minute. %s", outlook)
 
     def on_end(self, _: object) -> None:
         pass

@@ -55,6 +55,14 @@ def test_the_two_streams_start_apart(head_start):
     assert lowest(heard, out, range(2 + max(-head_start // RATE, 0), 9)) > 30
 
 
+@pytest.mark.parametrize("lost", [0.02, 0.3, 3])
+def test_the_microphone_is_away_while_the_speaker_plays_on(lost):
+    far, away = talker("rms", 12 + lost), round(lost * RATE)
+    heard = np.delete(with_hiss(echo_of(far)), slice(5 * RATE, 5 * RATE + away))
+    out, _ = live(heard, far, lambda n: n + away * (n > 5 * RATE))
+    assert lowest(heard, out, range(7, 11)) > 30
+
+
 def test_a_speaker_that_sleeps_sends_nothing():
     far, asleep = talker("rms", 14), slice(5 * RATE, 9 * RATE)
     far[asleep] = 0

@@ -124,8 +124,7 @@ def cancel(state: State, loud: Played, frames: Doubles, spectra: Spectra, count:
         elif cancels:
             _learn(state, alarm)
         else:
-            state.work[0] = 0.0
-            comfort.track(state.comfort, heard.power, state.work[0])
+            _pass_through(state)
         state.teaches[i] = _suppress(state, spectra[i]) if cancels else True
 
 
@@ -180,6 +179,15 @@ def _subtract(state: State, cut: bool) -> None:
 
 
 @kernel
+def _pass_through(state: State) -> None:
+    """The lock is told too: taps that have slipped far from the loudspeaker predict nothing."""
+    heard, no_echo = voice_power(state.heard.power), state.work[0]
+    lock.weigh(state.lock, heard, heard, 0.0)
+    no_echo[:] = 0.0
+    comfort.track(state.comfort, state.heard.power, no_echo)
+
+
+@kernel
 def _model_residual(state: State, alarm: np.float32, cut: bool) -> None:
     scale, missed = np.float32(state.tracker.values[VOLUME] ** 2), np.float32(cut)
     residual.follow(state.residual, state.echo.power, state.taps.unsure, scale)
@@ -200,6 +208,7 @@ def _learn(state: State, alarm: np.float32) -> None:
 
 @kernel
 def _rescale_taps(state: State) -> None:
+    """Take excess doubt out of them, and a lasting change of volume into them."""
     volume = state.tracker.values[VOLUME]
     tempering = lock.tempering(state.lock, volume * volume * voice_power(state.taps.unsure))
     due = (state.counts[HOPS] % ABSORB_HOPS == 0) & (abs(volume - 1) > ABSORB_BEYOND)
