@@ -62,8 +62,7 @@ def test_nothing_is_forgotten_in_a_minute_without(what, ppm):
     if what == "the microphone":
         heard[gap] = 0
     out = cancelled(heard, far)
-    # A loudspeaker that is back has first to be heard.
-    assert removed(heard, out, 72.5 if what == "the loudspeaker" else 72, 73) > 35
+    assert removed(heard, out, 72, 73) > 35
 
     dry = talker("slt", 76, start=72.25)
     near, unbroken = in_room(dry, 0.3), talker("rms", 76)

@@ -439,6 +439,16 @@ def test_doubt_beyond_what_is_heard_is_tempered():
     assert lock.TEMPERING * lock.MOST_UNSURE <= unsure <= lock.MOST_UNSURE
 
 
+def test_a_lost_echo_is_back_when_its_prediction_fits_enough_bins(rng):
+    state, echo, other = lock.create(), *complex_noise(rng, 2, BINS)
+    assert not lock.is_back(state, loaded(echo), loaded(echo))
+    state.counts[lock.MODE] = lock.LOST
+    for fitting in range(0, BINS, 9):
+        heard = np.where(np.arange(BINS) < fitting, 1.3 * echo, other)
+        share = np.mean((np.abs(heard - echo) ** 2 < lock.FITS_BELOW * np.abs(heard) ** 2)[VOICE])
+        assert lock.is_back(state, loaded(heard), loaded(echo)) == (share > lock.BACK_SHARE)
+
+
 def test_an_echo_is_lost_and_comes_back_with_its_volume():
     state, between = lock.create(), (lock.LOST_BELOW + lock.BACK_ABOVE) / 2
     mode_after(state, 2, 9.0)

@@ -56,8 +56,10 @@ def test_the_two_streams_start_apart(head_start):
 
 
 @pytest.mark.parametrize("lost", [0.02, 0.3, 3])
-def test_the_microphone_is_away_while_the_speaker_plays_on(lost):
+@pytest.mark.parametrize("in_a_pause", [False, True])
+def test_the_microphone_is_away_while_the_speaker_plays_on(lost, in_a_pause):
     far, away = talker("rms", 12 + lost), round(lost * RATE)
+    far[4 * RATE : 5 * RATE + away] *= not in_a_pause
     heard = np.delete(with_hiss(echo_of(far)), slice(5 * RATE, 5 * RATE + away))
     out, _ = live(heard, far, lambda n: n + away * (n > 5 * RATE))
     assert lowest(heard, out, range(7, 11)) > 30

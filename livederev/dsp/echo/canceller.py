@@ -169,6 +169,8 @@ def _delay(state: State, loud: Played) -> float:
 def _subtract(state: State, cut: bool) -> None:
     values = state.tracker.values
     taps.predict(state.taps, state.history, state.echo)
+    if lock.is_back(state.lock, state.heard, state.echo):
+        values[VOLUME] = 1.0
     taps.subtract(state.taps, state.heard, state.echo, np.float32(values[VOLUME]), state.error)
     if not cut:
         audible = lock.cancels(state.lock)

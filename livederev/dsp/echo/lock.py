@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from livederev.dsp.adaptive.frame import Frame
+from livederev.dsp.echo.voice_band import BINS, END_BIN, FIRST_BIN
 from livederev.dsp.jit import Doubles, Integers, kernel
 
 SEARCHING, TRYING, FOLLOWING, LOST = range(4)
@@ -32,6 +34,10 @@ PATIENCE = (0, 5, 10, 5)
 # These are volumes, as amplitudes beside the one that the taps were learned at.
 LOST_BELOW = 0.3
 BACK_ABOVE = 0.45
+# A loudspeaker that is unmuted comes back as it was, which a single frame can show: the prediction
+# fits in this share of the bins. By chance it fits in a tenth at most.
+BACK_SHARE = 0.35
+FITS_BELOW = np.float32(0.25)  # of a bin's power
 
 # Taps cannot be unsure of more than is heard, unless a loud near sound misled their prior. The
 # suppressor would then take everything for echo.
@@ -115,6 +121,18 @@ def loses(state: Lock, volume: float) -> bool:
     if state.counts[MODE] == LOST and volume > BACK_ABOVE:
         state.counts[MODE] = FOLLOWING
     return False
+
+
+@kernel
+def is_back(state: Lock, heard: Frame, echo: Frame) -> bool:
+    """Whether, while LOST,  |heard - echo|^2 < FITS_BELOW |heard|^2  in BACK_SHARE of the bins."""
+    if state.counts[MODE] != LOST:
+        return False
+    fitting = 0
+    for k in range(FIRST_BIN, END_BIN):
+        left = (heard.real[k] - echo.real[k]) ** 2 + (heard.imag[k] - echo.imag[k]) ** 2
+        fitting += left < FITS_BELOW * heard.power[k]
+    return fitting > BACK_SHARE * BINS
 
 
 @kernel
