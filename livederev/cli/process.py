@@ -70,13 +70,15 @@ def run(
     if writing is None and os.isatty(1):
         click.echo(click.get_current_context().get_help(), err=True)
         raise click.UsageError("standard output is a terminal. Name an OUTPUT, or pipe audio on.")
+    into = writing if writing and (writing.is_dir() or target.endswith(("/", os.sep))) else None
+    if reading and into:
+        writing = into / folder.output_name(reading, options)
     if loudspeaker:
-        found = _loudspeaker_file(reading, loudspeaker, raw is not None)
+        found = _loudspeaker_file(reading, writing, loudspeaker, raw is not None)
         options = dataclasses.replace(options, loudspeaker=found)
-    if reading and writing and (writing.is_dir() or target.endswith(("/", os.sep))):
-        with explain_write_errors(writing):
-            writing.mkdir(parents=True, exist_ok=True)
-        writing /= folder.output_name(reading, options)
+    if reading and into:
+        with explain_write_errors(into):
+            into.mkdir(parents=True, exist_ok=True)
     with _progress_bar(wanted=bool(reading and writing)) as progress:
         convert(reading, writing, options, say, progress)
 
@@ -109,7 +111,9 @@ def _check_loudspeaker_folder(source: Path, loudspeaker: Path) -> None:
         )
 
 
-def _loudspeaker_file(source: Path | None, loudspeaker: Path, raw: bool) -> Path:
+def _loudspeaker_file(
+    source: Path | None, target: Path | None, loudspeaker: Path, raw: bool
+) -> Path:
     if loudspeaker == STANDARD_INPUT:
         if source is None:
             raise click.UsageError(
@@ -126,7 +130,7 @@ def _loudspeaker_file(source: Path | None, loudspeaker: Path, raw: bool) -> Path
                 f"{loudspeaker} is a folder, and a pipe has no name to look for in it. "
                 "Name a file for --loudspeaker."
             )
-        return LoudspeakerFolder(loudspeaker, raw).find(source, Path(source.name))
+        return LoudspeakerFolder(loudspeaker, raw).match_one(source, target)
     return loudspeaker
 
 

@@ -57,7 +57,7 @@ def convert(
     try:
         if in_place and target is None:
             raise LivederevError("standard output is the same file. Redirect it to another.")
-        _spare_loudspeaker(options.loudspeaker, target)
+        _check_loudspeaker(options.loudspeaker, source, target)
         container = writing.check_target(target, options.raw is not None, options.overwrite)
         with explain_write_errors(target or "standard output"):
             if target is None or writing.is_stream(target):
@@ -82,10 +82,18 @@ def _refuse(reason: str) -> None:
     raise LivederevError(reason)
 
 
-def _spare_loudspeaker(loudspeaker: Path | None, target: Path | None) -> None:
-    if loudspeaker and _same_file(None if loudspeaker == STANDARD_INPUT else loudspeaker, target):
+def _check_loudspeaker(loudspeaker: Path | None, source: Path | None, target: Path | None) -> None:
+    if loudspeaker is None:
+        return
+    far = None if loudspeaker == STANDARD_INPUT else loudspeaker
+    if _same_file(far, target):
         raise LivederevError(
             f"the output would replace its loudspeaker, {loudspeaker}. Write to another name."
+        )
+    if source and _same_file(far, source):
+        raise LivederevError(
+            "it is its own loudspeaker, so all its speech would be taken for echo. Name what was "
+            "played, or its channel with --loudspeaker-channel."
         )
 
 

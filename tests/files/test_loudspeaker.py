@@ -349,6 +349,20 @@ def test_a_file_finds_its_own_in_a_folder_and_never_takes_itself(call, command):
     assert "no name" in livederev("process", "--loudspeaker", "fars", status=2).stderr
 
 
+@pytest.mark.parametrize("target", ["fars", "fars/mic.wav"])
+def test_nor_does_its_output_become_its_loudspeaker_for_the_next_run(command, target):
+    place("far.wav", "fars/mic.flac")
+    before = files()
+    assert "among the loudspeakers" in command("mic.wav", target, "--loudspeaker", "fars", status=1)
+    assert files() == before
+
+
+def test_a_microphone_is_not_its_own_loudspeaker(command):
+    os.symlink("mic.wav", "link.wav")
+    assert "its own" in command("mic.wav", "out.wav", "--loudspeaker", "link.wav", status=1)
+    assert not Path("out.wav").exists()
+
+
 @pytest.mark.parametrize(
     ("fars", "status", "words"),
     [("far.wav", 2, "name a folder"), ("mics", 2, "of their own"), ("gone", 1, "gone is missing")],

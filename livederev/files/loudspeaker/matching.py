@@ -44,6 +44,17 @@ class LoudspeakerFolder:
                     fail(str(error))
         return matched
 
+    def match_one(self, recording: Path, output: Path | None) -> Path:
+        """A lone file's output may share the folder, unless it would pass for the loudspeaker."""
+        far = self.find(recording, Path(recording.name))
+        if output is None or _identity(output) == _identity(recording):
+            return far
+        if output.stem == far.stem and _identity(output.parent) == _identity(self._root):
+            raise LivederevError(
+                f"{recording}: its output would go among the loudspeakers. {_ELSEWHERE}"
+            )
+        return far
+
     def find(self, recording: Path, relative: Path) -> Path:
         """`relative` is the recording's path within its own folder."""
         found = self._candidates(recording, relative)
