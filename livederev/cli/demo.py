@@ -10,9 +10,10 @@ from livederev.cli.evaluate import MARK, refuse_unless_ours, write_page
 from livederev.cli.messages import printable, say
 from livederev.config.settings import Config
 from livederev.evaluation import report, room
-from livederev.files import formats, writing
-from livederev.files.audio import Description, Source
+from livederev.files.common.audio import Description, Source
+from livederev.files.formats import containers
 from livederev.files.replacing import explain_write_errors, replace_when_done
+from livederev.files.writing import outputs
 from livederev.processor import Dereverberator, without_delay
 
 _RT60 = 0.7  # a bare living room
@@ -47,7 +48,7 @@ def run(folder: Path, config: Config) -> None:
     for clip in clips:
         path = folder / clip.name
         with explain_write_errors(path), replace_when_done(path, overwrite=True) as scratch:
-            writing.write(scratch, formats.WAV, [Source(form, iter([clip.audio[:, None]]))])
+            outputs.write(scratch, containers.WAV, [Source(form, iter([clip.audio[:, None]]))])
     source = report.Clip("the demo's synthetic voice", dry, rate)
     html, was, now = report.build(clips[0], clips[1], source, say)
     write_page(html, paths["page"])

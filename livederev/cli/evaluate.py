@@ -12,7 +12,7 @@ from livederev.errors import LivederevError
 from livederev.evaluation import report as page
 from livederev.evaluation import scoring
 from livederev.evaluation.measures import Signal
-from livederev.files.reading import read_one_channel
+from livederev.files.reading.inputs import read_one_channel
 from livederev.files.replacing import explain_write_errors, replace_when_done
 
 MARK = "made by livederev"

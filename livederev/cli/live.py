@@ -16,7 +16,7 @@ import click
 from livederev.cli import panel
 from livederev.cli.messages import say, without_library_noise
 from livederev.config.settings import Config
-from livederev.files.writing import check_recording, open_recording
+from livederev.files.writing.outputs import check_recording, open_recording
 from livederev.live.flow.capture import Capture
 from livederev.live.flow.tap import Tap
 from livederev.live.routes.choice import between

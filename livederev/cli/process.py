@@ -11,9 +11,10 @@ import click
 from livederev.cli.messages import say
 from livederev.config.settings import Config
 from livederev.errors import LivederevError
-from livederev.files import folder, pcm
-from livederev.files.audio import Description, TrackChoice
+from livederev.files import folder
+from livederev.files.common.audio import Description, TrackChoice
 from livederev.files.convert import Options, Progress, convert
+from livederev.files.formats import pcm
 from livederev.files.loudspeaker.file import STANDARD_INPUT
 from livederev.files.loudspeaker.matching import LoudspeakerFolder
 from livederev.files.replacing import explain_write_errors

@@ -12,13 +12,16 @@ from pathlib import Path
 from livederev import offline
 from livederev.config.settings import Config
 from livederev.errors import LivederevError, Notify
-from livederev.files import contents, formats, wav_header, writing
-from livederev.files.audio import Block, Description, Pairs, Recording, Remarks, Source, TrackChoice
-from livederev.files.formats import Container
+from livederev.files.common import contents
+from livederev.files.common.audio import Block, Description, Pairs, Remarks, Source, TrackChoice
+from livederev.files.common.recording import Recording
+from livederev.files.formats import containers, wav_header
+from livederev.files.formats.containers import Container
 from livederev.files.loudspeaker.channel import take_out
 from livederev.files.loudspeaker.file import STANDARD_INPUT, LoudspeakerFile
-from livederev.files.reading import gather, open_input
-from livederev.files.replacing import explain_write_errors, replace_when_done
+from livederev.files.reading.inputs import gather, open_input
+from livederev.files.replacing import explain_write_errors, is_stream, replace_when_done
+from livederev.files.writing import outputs
 from livederev.processor import Dereverberator, without_delay
 from livederev.samples import describe_replaced
 
@@ -58,13 +61,15 @@ def convert(
         if in_place and target is None:
             raise LivederevError("standard output is the same file. Redirect it to another.")
         _check_loudspeaker(options.loudspeaker, source, target)
-        container = writing.check_target(target, options.raw is not None, options.overwrite)
+        container = outputs.check_target(target, options.raw is not None, options.overwrite)
         with explain_write_errors(target or "standard output"):
-            if target is None or writing.is_stream(target):
+            if target is None or is_stream(target):
                 job.run(source, target, container, read_back=False)
             else:
                 # Our own WAV writer cannot fail quietly, so it is doubted only with much at stake.
-                read_back = bool(container.muxer) or (target.exists() and container != formats.RAW)
+                read_back = bool(container.muxer) or (
+                    target.exists() and container != containers.RAW
+                )
                 # Outermost, as Windows cannot replace a file that is still open.
                 with replace_when_done(target, options.overwrite) as scratch:
                     job.run(source, scratch, container, read_back)
@@ -122,14 +127,14 @@ class _Job:
                 self._cleaned(track, heard, container)
                 for track, heard in zip(recording.tracks, pairs, strict=True)
             ]
-            numbers = writing.write(target, container, tracks, recording)
+            numbers = outputs.write(target, container, tracks, recording)
 
         kept = recording.contents  # of headerless PCM nothing is expected
         empty = not any(self._frames.values()) and contents.PICTURE not in recording.contents
         if target and read_back and not empty:  # which FFmpeg would not open
             for track, number in zip(tracks, numbers, strict=True):
                 kept = _read_back(target, number, self._frames[track.stream], track.description)
-        elif container in (formats.WAV, formats.RF64):
+        elif container in (containers.WAV, containers.RF64):
             kept = contents.of_track(wav_header.as_written(tracks[0].description))
         contents.report_missing(recording.contents, kept, container.name, remarks)
 
@@ -140,7 +145,7 @@ class _Job:
         with contextlib.ExitStack() as stack:
             if options.loudspeaker:  # first, as opening a piped microphone may wait for it
                 # A pipe cannot be played again, so what came of it is kept in spite of a fault.
-                piped = source is None or writing.is_stream(source)
+                piped = source is None or is_stream(source)
                 told = Remarks(remarks.note, self.loudspeaker_faults.append if piped else _refuse)
                 far = LoudspeakerFile(options.loudspeaker, options.raw, told, stack)
             recording = stack.enter_context(open_input(source, options.raw, options.track, remarks))
@@ -156,7 +161,7 @@ class _Job:
 
     def _cleaned(self, track: Source, pairs: Pairs, container: Container) -> Source:
         config, note = self._options.config, self._remarks.note
-        audio = formats.fit(track.description, container, note)
+        audio = containers.fit(track.description, container, note)
         if self._options.offline:
             cleaned = _whole_file(track, config, note)
         else:
@@ -167,7 +172,7 @@ class _Job:
         def blocks() -> Iterator[Block]:
             for block in cleaned:
                 self._frames[track.stream] += len(block)
-                formats.check_length(audio, self._frames[track.stream], container)
+                containers.check_length(audio, self._frames[track.stream], container)
                 yield block
                 done = sum(self._frames.values())
                 self._progress(min(done / self._expected, 1) if self._expected else 0)

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from livederev.errors import LivederevError, Notify
-from livederev.files import formats
 from livederev.files.convert import Options, convert
+from livederev.files.formats import containers
 from livederev.files.loudspeaker import matching
 from livederev.files.replacing import explain_write_errors
 
@@ -98,16 +98,16 @@ def convert_folder(
 
 def output_name(source: Path, options: Options) -> str:
     """The name that a file gets in an output folder."""
-    kept = formats.CONTAINERS if options.keep_format else formats.SOUND_FILES
+    kept = containers.CONTAINERS if options.keep_format else containers.SOUND_FILES
     return source.name if options.raw or source.suffix.lower() in kept else f"{source.stem}.wav"
 
 
 def _is_memo_or_video(path: Path) -> bool:
-    return path.suffix.lower() in formats.MEMOS_AND_VIDEOS
+    return path.suffix.lower() in containers.MEMOS_AND_VIDEOS
 
 
 def _is_recording(path: Path, raw: bool) -> bool:
-    suffixes = formats.RAW_SUFFIXES if raw else formats.READABLE_SUFFIXES
+    suffixes = containers.RAW_SUFFIXES if raw else containers.READABLE_SUFFIXES
     # ._name is where macOS keeps a file's attributes; a named pipe would never end.
     if path.suffix.lower() not in suffixes or path.name.startswith("._") or path.is_fifo():
         return False

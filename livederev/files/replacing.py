@@ -14,6 +14,12 @@ from livederev.errors import LivederevError
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
+def is_stream(path: Path) -> bool:
+    """A named pipe or a device such as /dev/null is written into, never replaced."""
+    special = path.exists() and not (path.is_file() or path.is_dir())
+    return special or str(path).startswith(("/dev/stdout", "/dev/fd/"))
+
+
 def refuse_existing(path: Path, overwrite: bool) -> None:
     if not overwrite and path.exists():
         raise LivederevError(f"{path} exists. Pass --overwrite to replace it, or use another name.")

@@ -11,7 +11,7 @@ from scipy.signal import fftconvolve, resample_poly
 from livederev import score
 from livederev.evaluation.alignment import find_delay
 from livederev.evaluation.room import simulate_room
-from livederev.files.reading import read_one_channel
+from livederev.files.reading.inputs import read_one_channel
 from support.programs import livederev
 from support.signals import RATE, in_room, noise, reverberant, speech
 

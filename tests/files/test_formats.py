@@ -9,7 +9,7 @@ import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 
 from livederev import LivederevError, dereverberate, factorize
-from livederev.files import sndfile, wav_header
+from livederev.files.formats import sndfile, wav_header
 from support.converting import decoded, probed, process
 from support.listening import lag
 from support.programs import ffmpeg, livederev, run

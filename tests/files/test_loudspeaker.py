@@ -14,7 +14,7 @@ import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 
 from livederev import Config, dereverberate
-from livederev.files.audio import Description, Source
+from livederev.files.common.audio import Description, Source
 from livederev.files.loudspeaker.timing import side_by_side
 from support.converting import decoded
 from support.films import as_played, film, fingerprint

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from livederev import LivederevError
-from livederev.files import pcm, streams, wav_header
-from livederev.files.audio import Description, Remarks
+from livederev.files.common.audio import Description, Remarks
+from livederev.files.formats import pcm, streams, wav_header
 
 STRICT = Remarks(pytest.fail, pytest.fail)
 descriptions = st.builds(

@@ -11,8 +11,8 @@ import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 
 from livederev import LivederevError
-from livederev.files import writing
-from livederev.files.audio import Source
+from livederev.files.common.audio import Source
+from livederev.files.writing import outputs
 from support.converting import decoded, process
 from support.films import as_played, film, join, pictures, worst_slip
 from support.programs import ffmpeg, livederev, run
@@ -135,8 +135,8 @@ def test_a_result_that_reads_back_short_replaces_nothing(monkeypatch, suffix):
             path, container, [Source(tracks[0].description, iter([sound[:-2000]]))], original
         )
 
-    write, name = writing.write, f"in.{suffix}"
-    monkeypatch.setattr(writing, "write", forgetful)
+    write, name = outputs.write, f"in.{suffix}"
+    monkeypatch.setattr(outputs, "write", forgetful)
     ffmpeg("-i", "talk.wav", name)
     before = Path(name).read_bytes()
     with pytest.raises(LivederevError, match="read back"):

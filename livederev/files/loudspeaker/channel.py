@@ -6,8 +6,9 @@ import re
 import numpy as np
 
 from livederev.errors import LivederevError, Notify
-from livederev.files import contents
-from livederev.files.audio import Description, Pairs, Recording, Source
+from livederev.files.common import contents
+from livederev.files.common.audio import Description, Pairs, Source
+from livederev.files.common.recording import Recording
 
 # These list a WAV's channels by number: ADM's objects, and Dolby's settings for them.
 _CHANNEL_CHUNKS = (b"chna", b"axml", b"bxml", b"sxml", b"dbmd")

@@ -8,12 +8,13 @@ import numpy as np
 
 from livederev.dsp.stft import MAX_SAMPLE
 from livederev.errors import LivederevError
-from livederev.files import contents, formats
-from livederev.files.audio import Block, Description, Pairs, Remarks, Source
+from livederev.files.common import contents
+from livederev.files.common.audio import Block, Description, Pairs, Remarks, Source
+from livederev.files.formats import containers
 from livederev.files.loudspeaker import timing
 from livederev.files.loudspeaker.read_ahead import ReadAhead
-from livederev.files.reading import open_input
-from livederev.files.writing import is_stream
+from livederev.files.reading.inputs import open_input
+from livederev.files.replacing import is_stream
 from livederev.samples import describe_replaced
 
 STANDARD_INPUT = Path("-")
@@ -30,7 +31,7 @@ class LoudspeakerFile:
         Damage that shows later goes to `remarks.loss`, and silence follows if that returns.
         """
         self._path = None if path == STANDARD_INPUT else path
-        self._raw = None if path.suffix.lower() in formats.READABLE_SUFFIXES else raw
+        self._raw = None if path.suffix.lower() in containers.READABLE_SUFFIXES else raw
         self._remarks, self._stack = remarks, stack
         self._name = f"its loudspeaker, {self._path or 'standard input'}"
         self._once = self._path is None or is_stream(self._path)

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from livederev.errors import LivederevError, Notify
-from livederev.files import formats
+from livederev.files.formats import containers
 
 _ELSEWHERE = "Choose another output folder."
 
@@ -14,7 +14,7 @@ class LoudspeakerFolder:
 
     def __init__(self, root: Path, raw: bool) -> None:
         self._root = root
-        self._suffixes = (*formats.READABLE_SUFFIXES, *(formats.RAW_SUFFIXES if raw else ()))
+        self._suffixes = (*containers.READABLE_SUFFIXES, *(containers.RAW_SUFFIXES if raw else ()))
         self._listed: dict[Path, dict[str, list[Path]]] = {}
 
     def match(

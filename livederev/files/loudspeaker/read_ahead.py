@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 
-from livederev.files.audio import Block, Source
+from livederev.files.common.audio import Block, Source
 
 # Each is what one read gave: so 16 MB at the most, and over a second even of 20 ms frames.
 _BLOCKS_AHEAD = 64

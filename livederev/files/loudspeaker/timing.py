@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from livederev.files.audio import BLOCK_SAMPLES, Block, Pairs, Source
+from livederev.files.common.audio import BLOCK_SAMPLES, Block, Pairs, Source
 
 _CONVERTER = "sinc_medium"  # libsamplerate's converters look ahead, and shift nothing in time
 _LOOK_AHEAD_SECONDS = 0.01  # it looks 46 samples ahead at the lower rate: 6 ms at 8 kHz

@@ -15,13 +15,15 @@ from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
 from livederev.errors import LivederevError
-from livederev.files import contents, formats, id3
-from livederev.files.audio import Source
-from livederev.files.formats import Container
-from livederev.files.media import copying, encoding, library, tags
-from livederev.files.media.parts import COVER, kind_of
-from livederev.files.media.survey import Media
+from livederev.files.common import contents
+from livederev.files.common.audio import Source
+from livederev.files.common.recording import Media, url
+from livederev.files.ffmpeg import library, tags
+from livederev.files.ffmpeg.library import COVER, kind_of
+from livederev.files.formats import containers, id3
+from livederev.files.formats.containers import Container
 from livederev.files.replacing import DISK_FULL
+from livederev.files.writing import copying, encoding
 
 _OPTIONS = {
     "aiff": {"write_id3v2": "1"},
@@ -42,7 +44,10 @@ def write(
 
     What the container cannot take is left out, to be missed when the result is read back.
     """
-    as_they_are = media.id3_tags if media and container.muxer == "mp3" else id3.Tags()
+    as_they_are = id3.Tags()
+    if media and container.muxer == media.parts[0].format == "mp3":
+        with open(media.path, "rb") as original_file:
+            as_they_are = id3.read(original_file, media.path.stat().st_size)
     with contextlib.ExitStack() as stack:
         original = stack.enter_context(library.reading(media.url())) if media else None
         output = stack.enter_context(_opened(path, container))
@@ -73,13 +78,13 @@ def write(
 @contextlib.contextmanager
 def _opened(path: Path, container: Container) -> Iterator[OutputContainer]:
     options = dict(_OPTIONS.get(str(container.muxer), {}))
-    if container == formats.M2TS:
+    if container == containers.M2TS:
         options["mpegts_m2ts_mode"] = "1"
-    if container == formats.M4A:  # PyAV gives FFmpeg's own muxer for it no cover
+    if container == containers.M4A:  # PyAV gives FFmpeg's own muxer for it no cover
         options["brand"] = "M4A "
     if container.muxer in copying.MP4_FAMILY:
         options["strict"] = "unofficial"  # keeps Dolby Vision's and 360° video's descriptions
-    output = av.open(library.url(path), "w", container.muxer, container_options=options)
+    output = av.open(url(path), "w", container.muxer, container_options=options)
     try:
         try:
             yield output

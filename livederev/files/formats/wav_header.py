@@ -11,10 +11,10 @@ import struct
 from dataclasses import dataclass
 
 from livederev.errors import LivederevError
-from livederev.files import pcm, wav_trailer
-from livederev.files.audio import Description, decode_text
-from livederev.files.pcm import WIDTH
-from livederev.files.wav_trailer import MAX_CHUNKS, Chunk, Trailer
+from livederev.files.common.audio import Description, decode_text
+from livederev.files.formats import pcm, wav_trailer
+from livederev.files.formats.pcm import WIDTH
+from livederev.files.formats.wav_trailer import MAX_CHUNKS, Chunk, Trailer
 
 MAX_HEADER_BYTES = 16 << 20  # leaves room for cover art
 MAX_RIFF_BYTES = 0xFFFFFFFE  # past this a file must be RF64

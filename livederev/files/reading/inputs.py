@@ -10,16 +10,17 @@ from pathlib import Path
 import numpy as np
 
 from livederev.errors import LivederevError, Notify
-from livederev.files import contents, formats, pcm, streams, wav_header, wav_trailer
-from livederev.files.audio import (
+from livederev.files.common import contents
+from livederev.files.common.audio import (
     Block,
     Description,
-    Recording,
     Remarks,
     Source,
     TrackChoice,
     no_such_track,
 )
+from livederev.files.common.recording import Recording
+from livederev.files.formats import containers, pcm, streams, wav_header, wav_trailer
 from livederev.samples import live_channel
 
 
@@ -120,11 +121,11 @@ def _limited(source: Source, max_frames: int, remedy: str) -> Iterator[Block]:
 
 @contextlib.contextmanager
 def _decode(path: Path, track: TrackChoice, remarks: Remarks) -> Iterator[Recording]:
-    if path.suffix.lower() in formats.RAW_SUFFIXES:
+    if path.suffix.lower() in containers.RAW_SUFFIXES:
         raise LivederevError(
             "headerless PCM needs describing, as in: --raw s16le --rate 48000 --channels 1"
         )
-    from livederev.files.media import decoding, stand_in
+    from livederev.files.reading import decoding, stand_in
 
     with stand_in.readable(path, remarks.note) as (readable, every_byte):
         recording = decoding.read(readable, track, remarks)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from av.container import InputContainer
 from av.stream import Stream
 
-from livederev.files.media import library
+from livederev.files.ffmpeg import library
 
 if TYPE_CHECKING:
     from av.container.core import Chapter

@@ -10,8 +10,8 @@ from av.container import OutputContainer
 from av.stream import Stream
 from av.video import VideoStream
 
-from livederev.files.media import library
-from livederev.files.media.survey import Media
+from livederev.files.common.recording import Media
+from livederev.files.ffmpeg import library
 
 # A transport stream takes anything, but no player would know the rest.
 _KNOWN_IN_TRANSPORT = (

@@ -12,22 +12,21 @@ from av.audio import AudioStream
 from av.container import InputContainer
 
 from livederev.errors import LivederevError
-from livederev.files import contents, speakers
-from livederev.files.audio import (
+from livederev.files.common import contents, speakers
+from livederev.files.common.audio import (
     BLOCK_SAMPLES,
     Block,
     Description,
-    Recording,
     Remarks,
     Source,
     TrackChoice,
     describe_truncation,
     no_such_track,
 )
-from livederev.files.media import edges, library
-from livederev.files.media.parts import Part, Track
-from livederev.files.media.survey import Media, survey
-from livederev.files.media.timeline import Piece, Timeline
+from livederev.files.common.recording import Media, Part, Recording, Track
+from livederev.files.ffmpeg import edges, library
+from livederev.files.reading.survey import survey
+from livederev.files.reading.timeline import Piece, Timeline
 
 # Holes may add up to this, or to the length of the file's longest track. More is a broken clock.
 MOST_SILENCE_SECONDS = 600

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from livederev.errors import LivederevError, Notify
-from livederev.files import pcm
-from livederev.files.audio import Description
-from livederev.files.codecs import BIG_ENDIAN, BITS, CODECS, LITTLE_ENDIAN
+from livederev.files.common.audio import Description
+from livederev.files.formats import pcm
+from livederev.files.formats.codecs import BIG_ENDIAN, BITS, CODECS, LITTLE_ENDIAN
 
 # What to try, in order, for an encoding that the container lacks. Last comes PCM_16.
 _NEAREST = {

@@ -7,8 +7,8 @@ import select
 from collections.abc import Callable, Iterator
 
 from livederev.errors import LivederevError
-from livederev.files import contents, pcm, wav_header, wav_trailer
-from livederev.files.audio import (
+from livederev.files.common import contents
+from livederev.files.common.audio import (
     JOINED,
     UNDERSTATED,
     Block,
@@ -18,7 +18,8 @@ from livederev.files.audio import (
     describe_truncation,
     describe_unread,
 )
-from livederev.files.wav_header import Header
+from livederev.files.formats import pcm, wav_header, wav_trailer
+from livederev.files.formats.wav_header import Header
 
 Write = Callable[[Block], None]
 

@@ -9,7 +9,7 @@ import numpy as np
 import soundfile
 from numpy.typing import NDArray
 
-from livederev.files.audio import BLOCK_SAMPLES, Block, Description
+from livederev.files.common.audio import BLOCK_SAMPLES, Block, Description
 
 WIDTH = {
     "PCM_U8": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4,

@@ -1,18 +1,14 @@
 """What every reader hands to every writer."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from livederev.errors import LivederevError, Notify
 from livederev.samples import check_channels, check_rate
-
-if TYPE_CHECKING:
-    from livederev.files.media.survey import Media
 
 Block = NDArray[np.float64]
 """(frames, channels), with full scale at 1. float64 holds every encoding without loss."""
@@ -62,16 +58,6 @@ class Source:
     blocks: Iterator[Block]
     stream: int = 0  # its place among all the streams of its file
     lead: int = 0  # frames of silence before `blocks`, too few to matter unless beside a picture
-
-
-@dataclass(frozen=True)
-class Recording:
-    """An open input."""
-
-    tracks: list[Source]  # those that were chosen
-    contents: Counter[str]  # all that it holds, as `contents.py` names it
-    media: "Media | None" = None  # where the picture and the rest are copied from
-    accounted: bool = True  # False if bytes could have gone unread without a remark
 
 
 @dataclass(frozen=True)

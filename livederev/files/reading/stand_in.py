@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from livederev.errors import Notify
-from livederev.files import sndfile
-from livederev.files.audio import UNDERSTATED
-from livederev.files.media import chunks
-from livederev.files.media.framing import Bytes
+from livederev.files.common.audio import UNDERSTATED
+from livederev.files.formats import chunks, sndfile
+from livederev.files.formats.framing import Bytes
 from livederev.files.replacing import explain_write_errors
 
 

@@ -3,7 +3,6 @@
 import contextlib
 import logging
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import av
@@ -12,7 +11,8 @@ from av.container import InputContainer
 from av.stream import Discard, Disposition, Stream
 
 from livederev.errors import LivederevError
-from livederev.files.audio import decode_text
+from livederev.files.common import contents
+from livederev.files.common.audio import decode_text
 
 av.logging.set_level(av.logging.ERROR)  # a demuxer tells of damage in no other way
 av.logging.set_skip_repeated(False)  # or one file's complaint would hide the next one's
@@ -30,16 +30,17 @@ _READING = {
     "analyzeduration": str(30 * av.time_base),
     "probesize": str(64 << 20),
 }
+COVER, DATA = "the cover", "data tracks"
+_KINDS = {
+    "video": contents.PICTURE,
+    "audio": contents.SOUND,
+    "subtitle": contents.SUBTITLES,
+    "attachment": "attachments",
+}
 
 
 class Impassable(Exception):
     """Damage that the demuxer cannot read past."""
-
-
-def url(path: Path, start: int = 0, end: int | None = None) -> str:
-    """Of a file, or of its bytes from `start` to `end`. No name can be taken for another URL."""
-    whole = f"file:{path.absolute()}"
-    return f"subfile,,start,{start},end,{end or 0},,:{whole}" if start or end else whole
 
 
 @contextlib.contextmanager
@@ -79,6 +80,22 @@ def codec_name(stream: Stream) -> str:
 
 def is_cover(stream: Stream) -> bool:
     return stream.type == "video" and Disposition.attached_pic in stream.disposition
+
+
+def format_of(container: InputContainer) -> str:
+    return container.format.name.partition(",")[0]
+
+
+def kind_of(stream: Stream) -> str:
+    if is_cover(stream):
+        return COVER
+    in_mp4 = stream.type == "data" and stream.container.format.name.startswith("mov")
+    chapter_titles = in_mp4 and stream.discard == Discard.all
+    if chapter_titles or (in_mp4 and "timecode" in stream.metadata):
+        return ""
+    if Disposition.timed_thumbnails in stream.disposition:
+        return "the chapters' pictures"
+    return _KINDS.get(stream.type, DATA)
 
 
 def as_text(metadata: dict[str, str]) -> dict[str, str]:

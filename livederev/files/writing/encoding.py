@@ -12,10 +12,12 @@ from av.container import OutputContainer
 from av.stream import Stream
 
 from livederev.errors import LivederevError
-from livederev.files import pcm, sndfile, speakers
-from livederev.files.audio import Block, Description, Source
-from livederev.files.codecs import BITS, CODECS
-from livederev.files.media import edges, library
+from livederev.files.common import speakers
+from livederev.files.common.audio import Block, Description, Source
+from livederev.files.common.recording import url
+from livederev.files.ffmpeg import edges, library
+from livederev.files.formats import pcm, sndfile
+from livederev.files.formats.codecs import BITS, CODECS
 from livederev.files.replacing import scratch_beside
 
 _UNFLUSHED_FRAMES = 512  # more than the encoders of AC-3 and MP2 hold back at the end
@@ -113,7 +115,7 @@ def _add_vorbis(
 ) -> tuple[Stream, Iterator[library.Packet]]:
     """PyAV's wheels have no libvorbis. So libsndfile encodes all of it now, to be copied from."""
     sndfile.write_vorbis(scratch, source.description, _bit_rate(source.description), source.blocks)
-    encoded = stack.enter_context(library.reading(library.url(scratch)))
+    encoded = stack.enter_context(library.reading(url(scratch)))
     stream = output.add_stream_from_template(encoded.streams.audio[0])
 
     def packets() -> Iterator[library.Packet]:

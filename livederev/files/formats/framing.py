@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
-from livederev.files import contents, id3
+from livederev.files.common import contents
+from livederev.files.formats import id3
 
 HEAD_BYTES = 288  # holds the longest header, which is Ogg's
 PIECE_BYTES = 1 << 20

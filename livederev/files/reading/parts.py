@@ -1,74 +1,22 @@
 """One recording in a file, read through once without decoding: its streams and their lengths."""
 
-import math
-from collections import Counter
-from dataclasses import dataclass
-
 import av
 import av.logging
 from av.audio import AudioStream
-from av.container import InputContainer
-from av.stream import Discard, Disposition, Stream
+from av.stream import Disposition, Stream
 
 from livederev.errors import LivederevError
-from livederev.files import contents, speakers
-from livederev.files.audio import Description
-from livederev.files.codecs import CODECS, OPUS_RATES
-from livederev.files.media import library
+from livederev.files.common import contents, speakers
+from livederev.files.common.audio import Description
+from livederev.files.common.recording import Part, Track
+from livederev.files.ffmpeg import library
+from livederev.files.ffmpeg.library import COVER, format_of, kind_of
+from livederev.files.formats.codecs import CODECS, OPUS_RATES
 
-COVER, DATA = "the cover", "data tracks"
-_KINDS = {
-    "video": contents.PICTURE,
-    "audio": contents.SOUND,
-    "subtitle": contents.SUBTITLES,
-    "attachment": "attachments",
-}
 _LOSSLESS = ("alac", "flac", "pcm_", "wavpack", "ape", "tta", "wmalossless", "truehd")
 _LONGEST_PACKET = 1.0  # seconds. MP4 stretches a packet over the hole that follows it.
 _STATING = ("vorbis", "mp2", "ac3", "eac3")  # their bit rate is a quality, or one of a few
 _STATED_BIT_RATE_MARGIN = 0.05
-
-
-@dataclass
-class Track:
-    index: int
-    kind: str  # as `contents.py` names it; empty for what a muxer makes anew, such as a timecode
-    codec: str
-    setup: bytes  # what a decoder needs before any packet
-    default: bool
-    byte_count: int = 0
-    seconds: float = 0.0  # without holes
-    sound: Description | None = None  # None if it is not sound that we can take
-    refusal: LivederevError | None = None  # why not
-
-
-@dataclass
-class Part:
-    url: str
-    format: str  # the demuxer's first name
-    tracks: list[Track]
-    ids: set[int]
-    start: float  # in the seconds of its timestamps
-    end: float = -math.inf
-    damaged: bool = False
-
-    @property
-    def timed(self) -> list[Track]:
-        """The tracks that have to stay in step."""
-        kinds = (contents.PICTURE, contents.SOUND, contents.SUBTITLES)
-        return [track for track in self.tracks if track.kind in kinds]
-
-    @property
-    def sounds(self) -> list[Track]:
-        return [track for track in self.tracks if track.kind == contents.SOUND]
-
-    @property
-    def contents(self) -> Counter[str]:
-        return Counter(track.kind for track in self.tracks if track.kind)
-
-
-def format_of(container: InputContainer) -> str:
-    return container.format.name.partition(",")[0]
 
 
 def read_part(url: str, **options: str) -> Part:
@@ -92,18 +40,6 @@ def read_part(url: str, **options: str) -> Part:
             except LivederevError as error:
                 tracks[stream.index].refusal = error
     return part
-
-
-def kind_of(stream: Stream) -> str:
-    if library.is_cover(stream):
-        return COVER
-    in_mp4 = stream.type == "data" and stream.container.format.name.startswith("mov")
-    chapter_titles = in_mp4 and stream.discard == Discard.all
-    if chapter_titles or (in_mp4 and "timecode" in stream.metadata):
-        return ""
-    if Disposition.timed_thumbnails in stream.disposition:
-        return "the chapters' pictures"
-    return _KINDS.get(stream.type, DATA)
 
 
 def _track(stream: Stream) -> Track:

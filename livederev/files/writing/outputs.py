@@ -8,28 +8,23 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from livederev.errors import LivederevError, Notify
-from livederev.files import formats, sndfile, streams
-from livederev.files.audio import Description, Recording, Source
-from livederev.files.formats import Container
-from livederev.files.replacing import explain_write_errors, refuse_existing
-from livederev.files.streams import Write
+from livederev.files.common.audio import Description, Source
+from livederev.files.common.recording import Recording
+from livederev.files.formats import containers, sndfile, streams
+from livederev.files.formats.containers import Container
+from livederev.files.formats.streams import Write
+from livederev.files.replacing import explain_write_errors, is_stream, refuse_existing
 
 
 def check_target(path: Path | None, raw: bool, overwrite: bool) -> Container:
     """Return the container that `path` will get, or refuse it before any work is done."""
     if path is None or is_stream(path):
-        return formats.RAW if raw else formats.WAV
+        return containers.RAW if raw else containers.WAV
     if path.is_dir():
         raise LivederevError(f"cannot write {path}: it is a folder. Name a file.")
-    container = formats.container_for(path, raw)
+    container = containers.container_for(path, raw)
     refuse_existing(path, overwrite)
     return container
-
-
-def is_stream(path: Path) -> bool:
-    """A named pipe or a device such as /dev/null is written into, never replaced."""
-    special = path.exists() and not (path.is_file() or path.is_dir())
-    return special or str(path).startswith(("/dev/stdout", "/dev/fd/"))
 
 
 def write(
@@ -40,7 +35,7 @@ def write(
     None stands for standard output.
     """
     if path and container.muxer:
-        from livederev.files.media import muxing
+        from livederev.files.writing import muxing
 
         return muxing.write(path, container, tracks, original.media if original else None)
     (track,) = tracks
@@ -62,10 +57,10 @@ def check_recording(path: Path, overwrite: bool) -> None:
 @contextlib.contextmanager
 def open_recording(path: Path, rate: int, channels: int, notify: Notify) -> Iterator[Write]:
     """Write straight to `path`. A recording cannot be made again, so even half is kept."""
-    container = formats.container_for(path, raw=False)
-    audio = formats.fit(Description(rate, channels, "PCM_24"), container, notify)
+    container = containers.container_for(path, raw=False)
+    audio = containers.fit(Description(rate, channels, "PCM_24"), container, notify)
     with explain_write_errors(path), io.FileIO(path, "w") as stream:
-        if container == formats.WAV:
+        if container == containers.WAV:
             writer = _write_stream(stream, container, audio)
         else:
             writer = sndfile.write_flac(path, audio)
@@ -76,9 +71,9 @@ def open_recording(path: Path, rate: int, channels: int, notify: Notify) -> Iter
 def _write_stream(
     stream: io.FileIO, container: Container, audio: Description
 ) -> contextlib.AbstractContextManager[Write]:
-    if container == formats.RAW:
+    if container == containers.RAW:
         return streams.write_raw(stream, audio)
-    return streams.write_wav(stream, audio, _can_rewind(stream), container == formats.RF64)
+    return streams.write_wav(stream, audio, _can_rewind(stream), container == containers.RF64)
 
 
 def _can_rewind(stream: io.FileIO) -> bool:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from livederev.files import id3
-from livederev.files.media.framing import NAME, Bytes, Extent
-from livederev.files.wav_header import MAX_HEADER_BYTES
+from livederev.files.formats import id3
+from livederev.files.formats.framing import NAME, Bytes, Extent
+from livederev.files.formats.wav_header import MAX_HEADER_BYTES
 
 _SAMPLES = (b"SSND", b"data")
 _LEAST_PLACEHOLDER = 0x7F000000  # what sox claims of AIFF in a pipe

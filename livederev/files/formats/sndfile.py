@@ -13,9 +13,10 @@ from pathlib import Path
 import soundfile
 
 from livederev.errors import LivederevError
-from livederev.files import id3, pcm, speakers
-from livederev.files.audio import BLOCK_SAMPLES, Block, Description
-from livederev.files.streams import Write
+from livederev.files.common import speakers
+from livederev.files.common.audio import BLOCK_SAMPLES, Block, Description
+from livederev.files.formats import id3, pcm
+from livederev.files.formats.streams import Write
 
 _UPDATE_HEADER_NOW = 0x1060  # an sf_command that soundfile does not wrap
 _VORBIS_LEVELS = [step / 10 for step in range(11)]  # libvorbis's qualities, from 10 down to 0

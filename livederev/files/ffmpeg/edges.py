@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 from av.packet import PacketSideData, packet_sidedata_type_from_literal
 
-from livederev.files.media.library import Packet
-from livederev.files.media.parts import Track
+from livederev.files.common.recording import Track
+from livederev.files.ffmpeg.library import Packet
 
 _TRIM = struct.Struct("<II2x")  # samples to drop from the start, and from the packet's end
 _LAME_DELAY = 1105

@@ -1,18 +1,18 @@
 """Accounts for every byte of a file before any is decoded: as a recording, a tag, or as unread."""
 
 import contextlib
-from collections import Counter
-from dataclasses import dataclass, field
 from pathlib import Path
 
 from av.container import InputContainer
 
 from livederev.errors import LivederevError
-from livederev.files import id3
-from livederev.files.audio import JOINED, Remarks, describe_unread
-from livederev.files.media import library, tags, walkers
-from livederev.files.media.framing import Bytes, Extent
-from livederev.files.media.parts import Part, format_of, read_part
+from livederev.files.common.audio import JOINED, Remarks, describe_unread
+from livederev.files.common.recording import Media, Part
+from livederev.files.ffmpeg import library, tags
+from livederev.files.ffmpeg.library import format_of
+from livederev.files.formats import id3, walkers
+from livederev.files.formats.framing import Bytes, Extent
+from livederev.files.reading.parts import read_part
 
 CHAPTERS = "the chapters"
 _RESYNCHRONISING = ("mp3", "aac", "mpegts", "ogg", "matroska")  # these are read on past damage
@@ -20,32 +20,6 @@ _LONGEST_FRAME = 8192  # bytes that may precede the first packet: a Xing frame, 
 _MP4_SLACK_BYTES, _MP4_SLACK_SHARE = 4096, 0.01  # of padding among its packets
 _JUMP_BACK_SECONDS = 0.25  # in a transport stream; less is an overlap, and more is a join
 _PACKETS_AROUND_A_JOIN = 200
-
-
-@dataclass
-class Media:
-    path: Path
-    parts: list[Part] = field(default_factory=list)  # recordings joined end to end; mostly one
-    tags: dict[str, str] = field(default_factory=dict)
-    id3_tags: id3.Tags = field(default_factory=id3.Tags)
-    extras: set[str] = field(default_factory=set)  # what it holds beside tracks and text tags
-    accounted: bool = True
-
-    @property
-    def contents(self) -> Counter[str]:
-        frames = {f"the ID3 frame {name}" for name in self.id3_tags.beyond_ffmpeg}
-        return self.parts[0].contents + Counter(self.extras | frames)
-
-    def url(self, start: int = 0, end: int | None = None) -> str:
-        return library.url(self.path, start, end)
-
-    def placed(self) -> list[tuple[Part, float]]:
-        """Each part, with the seconds to add to its timestamps so that the whole starts at 0."""
-        shifts, elapsed = [], 0.0
-        for part in self.parts:
-            shifts.append((part, elapsed - part.start))
-            elapsed += part.end - part.start
-        return shifts
 
 
 def survey(path: Path, remarks: Remarks) -> Media:
@@ -63,7 +37,8 @@ def survey(path: Path, remarks: Remarks) -> Media:
                 and not library.is_cover(stream)
             }
             if format_of(container) == "mp3":
-                media.id3_tags = id3.read(file, data.size)
+                names = id3.read(file, data.size).beyond_ffmpeg
+                media.extras |= {f"the ID3 frame {name}" for name in names}
         at, joined = _add_part(media, data, 0, remarks)
         while joined and (added := _add_joined(media, data, at, remarks)):
             at, joined = added

@@ -6,9 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from livederev.files import id3
-from livederev.files.media import chunks
-from livederev.files.media.framing import HEAD_BYTES, NAME, PIECE_BYTES, Bytes, Extent
+from livederev.files.formats import chunks, id3
+from livederev.files.formats.framing import HEAD_BYTES, NAME, PIECE_BYTES, Bytes, Extent
 
 _FLAC = re.compile(rb"fLaC[\0\x80]\0\0\x22")
 _FLAC_EXTRAS = {2: "an application's block", 5: "the cue sheet"}

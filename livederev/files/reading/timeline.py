@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from livederev.errors import LivederevError
-from livederev.files.audio import BLOCK_SAMPLES, Block, Remarks
+from livederev.files.common.audio import BLOCK_SAMPLES, Block, Remarks
 
 # Less than a packet of AAC or Opus, so that even one lost packet is made up for, and less than the
 # 25 ms by which lips may be off.

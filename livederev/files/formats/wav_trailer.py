@@ -5,7 +5,7 @@ import re
 import struct
 from dataclasses import dataclass, field
 
-from livederev.files import id3
+from livederev.files.formats import id3
 
 Chunk = tuple[bytes, bytes]
 

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from livederev.files import speakers
-from livederev.files.audio import Description, Remarks
+from livederev.files.common import speakers
+from livederev.files.common.audio import Description, Remarks
 
 PICTURE, SOUND, SUBTITLES = "the picture", "other sound tracks", "subtitles"
 _IRREPLACEABLE = (PICTURE, SOUND, SUBTITLES)

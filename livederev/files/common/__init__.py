@@ -1,0 +1,1 @@
+"""What the stages of a file's way hand to each other."""

@@ -1,0 +1,1 @@
+"""From a file or a pipe to blocks of sound: inputs, survey, decoding, timeline."""
