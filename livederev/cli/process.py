@@ -13,12 +13,15 @@ from livederev.config.settings import Config
 from livederev.errors import LivederevError
 from livederev.files import folder
 from livederev.files.common.audio import Description, TrackChoice
-from livederev.files.convert import Options, Progress, convert
+from livederev.files.convert import convert
 from livederev.files.formats import pcm
+from livederev.files.job import Options, Progress
 from livederev.files.loudspeaker.file import STANDARD_INPUT
 from livederev.files.loudspeaker.matching import LoudspeakerFolder
 from livederev.files.replacing import explain_write_errors
 from livederev.offline import unfit_setting
+
+_NOT_FOR_ANOTHER_RUN = ("overwrite", "jobs", "keep_format", "loudspeaker")
 
 
 def run(
@@ -54,7 +57,15 @@ def run(
         )
     described = _describe_raw(raw, rate, channels)
     options = Options(
-        config, described, overwrite, offline, track, keep_format, loudspeaker, loudspeaker_channel
+        config,
+        described,
+        overwrite,
+        offline,
+        track,
+        keep_format,
+        loudspeaker,
+        loudspeaker_channel,
+        _flags_given(),
     )
     reading, writing = (None if name == "-" else Path(name) for name in (source, target))
 
@@ -82,6 +93,22 @@ def run(
             into.mkdir(parents=True, exist_ok=True)
     with _progress_bar(wanted=bool(reading and writing)) as progress:
         convert(reading, writing, options, say, progress)
+
+
+def _flags_given() -> tuple[str, ...]:
+    """Those that another run on one file would need, but for its loudspeaker."""
+    context, words = click.get_current_context(), []
+    for option in context.command.params:
+        name = option.name or ""
+        given = context.get_parameter_source(name) == click.core.ParameterSource.COMMANDLINE
+        if not (given and isinstance(option, click.Option)) or name in _NOT_FOR_ANOTHER_RUN:
+            continue
+        value = context.params[name]
+        if option.is_flag:
+            words.append((option.opts if value else option.secondary_opts)[0])
+        else:
+            words += [f"{option.opts[0]}={one}" for one in (value if option.multiple else [value])]
+    return tuple(words)
 
 
 def _run_folder(source: Path, target: Path, options: Options, jobs: int | None) -> None:

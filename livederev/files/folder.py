@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from livederev.errors import LivederevError, Notify
-from livederev.files.convert import Options, convert
+from livederev.files.convert import convert
 from livederev.files.formats import containers
+from livederev.files.job import Options
 from livederev.files.loudspeaker import matching
 from livederev.files.replacing import explain_write_errors
 

@@ -118,6 +118,16 @@ def test_resampling_shifts_nothing_and_keeps_the_end(rates):
     assert_allclose(np.concatenate(played)[:, 0], np.pad(fading[0], (0, ours)), atol=1e-5)
 
 
+def test_in_a_trimmed_video_it_follows_what_is_played():
+    audio, edits = Description(RATE, 1, None), ((1, 0, 1), (3, 1.5, 1))
+    stored = Source(audio, iter([np.zeros((5 * RATE, 1))]), edits=edits)
+    played = np.arange(1, 4 * RATE + 1.0)[:, None]
+    pairs = side_by_side(stored, Source(audio, iter(np.array_split(played, 7))))
+    silence = np.zeros((RATE, 1))
+    expected = [silence, played[:RATE], silence, played[3 * RATE // 2 : 7 * RATE // 2]]
+    assert_array_equal(np.concatenate([far for _, far in pairs]), np.concatenate(expected))
+
+
 def test_both_count_from_the_start_of_their_files():
     def counting_from(lead):
         frames = np.arange(lead, 500.0)[:, None]

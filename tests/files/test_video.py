@@ -21,6 +21,7 @@ from support.films import (
     fingerprint,
     join,
     lip_slip,
+    packets,
     pictures,
     probe,
     streams,
@@ -300,10 +301,11 @@ def test_a_track_that_nothing_decodes_is_not_lost_in_place():
         "a.qta",
     )
     Path("a.qta").write_bytes(Path("a.qta").read_bytes().replace(b"alac", b"apac"))
-    notes = process("a.qta", "out.qta")
-    assert "track 2 is used" in notes and "other sound tracks cannot go" in notes
-    with pytest.raises(LivederevError, match="left as it is"):
-        process("a.qta", "a.qta", overwrite=True)
+    assert "other sound tracks cannot go" in process("a.qta", "out.mkv")
+    before = packets("a.qta", "a:0")
+    (note,) = process("a.qta", "a.qta", overwrite=True).splitlines()
+    assert "track 2 is used" in note
+    assert packets("a.qta", "a:0") == before
 
 
 def test_a_codec_that_cannot_be_written_becomes_the_containers_usual_one():

@@ -1,6 +1,8 @@
 """All of a file's sound comes out, or the file is not replaced."""
 
+import dataclasses
 import os
+import shutil
 import socket
 import struct
 from pathlib import Path
@@ -11,9 +13,8 @@ import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 
 from livederev import LivederevError
-from livederev.files.common.audio import Source
 from livederev.files.writing import outputs
-from support.converting import decoded, process
+from support.converting import assert_left_alone, decoded, process
 from support.films import as_played, film, join, pictures, worst_slip
 from support.programs import ffmpeg, livederev, run
 from support.signals import RATE, noise
@@ -28,14 +29,6 @@ LIST = b"LIST\x10\0\0\0INFOINAM\4\0\0\0Tea\0"
 def append(name, data):
     with open(name, "ab") as file:
         file.write(data)
-
-
-def assert_left_alone(name, words):
-    before = Path(name).read_bytes()
-    with pytest.raises(LivederevError, match=f"{words}.*left as it is"):
-        process(name, name, overwrite=True)
-    assert Path(name).read_bytes() == before
-    assert not list(Path().glob(".livederev*"))
 
 
 @pytest.mark.parametrize(
@@ -123,16 +116,19 @@ def test_a_format_that_cannot_be_accounted_for_is_not_replaced():
 
 
 def test_a_picture_is_not_lost_to_a_misleading_name():
-    os.rename(film("film.mp4"), "film.m4a")
-    assert_left_alone("film.m4a", "the picture")
+    for name in ("film.m4a", "film.mp3"):
+        shutil.copy(film("film.mp4"), name)
+    assert process("film.m4a", "film.m4a", overwrite=True) == ""
+    assert pictures("film.m4a") == pictures("film.mp4")
+    assert_left_alone("film.mp3", "the picture")
 
 
 @pytest.mark.parametrize("suffix", ["wav", "flac", "m4a", "ogg"])
 def test_a_result_that_reads_back_short_replaces_nothing(monkeypatch, suffix):
-    def forgetful(path, container, tracks, original):
+    def forgetful(path, container, tracks, *rest):
         sound = np.concatenate(list(tracks[0].blocks))
         return write(
-            path, container, [Source(tracks[0].description, iter([sound[:-2000]]))], original
+            path, container, [dataclasses.replace(tracks[0], blocks=iter([sound[:-2000]]))], *rest
         )
 
     write, name = outputs.write, f"in.{suffix}"

@@ -1,12 +1,15 @@
 """`livederev process` without the cost of a new process, and ffmpeg's view of the result."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 
-from livederev import Config
-from livederev.files.convert import Options, convert
+from livederev import Config, LivederevError
+from livederev.files.convert import convert
+from livederev.files.job import Options
 from support.programs import ffmpeg, run
 
 
@@ -16,6 +19,22 @@ def process(source, target, overwrite=False, track=None, **settings):
     options = Options(Config(**settings), overwrite=overwrite, track=track)
     convert(Path(source), Path(target), options, notes.append, lambda share: None)
     return "\n".join(notes)
+
+
+def in_place(name, notes="", **settings):
+    """Clean a copy of a file into itself, and return its name. It gets no note but `notes`."""
+    copy = shutil.copy(name, f"cleaned-{name}")
+    said = process(copy, copy, overwrite=True, **settings)
+    assert notes in said and len(said.splitlines()) == bool(notes), said
+    return copy
+
+
+def assert_left_alone(name, words):
+    before = Path(name).read_bytes()
+    with pytest.raises(LivederevError, match=f"{words}.*left as it is"):
+        process(name, name, overwrite=True)
+    assert Path(name).read_bytes() == before
+    assert not list(Path().glob(".livederev*"))
 
 
 def decoded(source):

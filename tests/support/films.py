@@ -51,6 +51,14 @@ def fingerprint(path, stream="v:0"):
     return ffmpeg("-i", path, "-map", f"0:{stream}", "-c", "copy", "-f", "md5", "-")
 
 
+def packets(path, stream):
+    """The time and the fingerprint of each, of any stream, even one that ffmpeg does not know."""
+    shown = ("-show_entries", "packet=pts_time,data_hash", "-show_data_hash", "crc32", "-of", "csv")
+    found = run("ffprobe", "-v", "quiet", "-select_streams", stream, *shown, path).split()
+    assert found
+    return found
+
+
 def _beside_the_rest(path, *options):
     """In a transport stream, ffmpeg counts time from the first of the streams asked for."""
     every = ("-map", "0:v?", "-map", "0:a", "-c", "copy", "-f", "null", "-")

@@ -20,8 +20,11 @@ Pairs = Iterator[tuple[Block, Block | None]]
 # block on the stack.
 BLOCK_SAMPLES = 1 << 15
 
-TrackChoice = int | Literal["all"] | None
+TrackChoice = int | list[int] | Literal["all"] | None
 """Sound tracks count from 1. None is the file's default track."""
+
+Edits = tuple[tuple[float, float, float], ...]
+"""In seconds, each stretch that is played: from where in its track, at what time, and how long."""
 
 JOINED = "it is several recordings joined, which become one, with the first one's tags."
 UNDERSTATED = "its header understates its length, so the rest is read as sound too."
@@ -58,6 +61,7 @@ class Source:
     blocks: Iterator[Block]
     stream: int = 0  # its place among all the streams of its file
     lead: int = 0  # frames of silence before `blocks`, too few to matter unless beside a picture
+    edits: Edits = ()  # if `blocks` is all that an MP4 stores, and not what it plays
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,14 @@
 
 import contextlib
 import logging
+import re
+import threading
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import av
 import av.logging
-from av.container import InputContainer
+from av.container import Container, InputContainer
 from av.stream import Discard, Disposition, Stream
 
 from livederev.errors import LivederevError
@@ -30,13 +32,16 @@ _READING = {
     "analyzeduration": str(30 * av.time_base),
     "probesize": str(64 << 20),
 }
-COVER, DATA = "the cover", "data tracks"
 _KINDS = {
     "video": contents.PICTURE,
     "audio": contents.SOUND,
     "subtitle": contents.SUBTITLES,
-    "attachment": "attachments",
+    "attachment": contents.ATTACHMENTS,
 }
+_DESCRIBING = threading.Lock()
+_SIDE_DATA = re.compile(
+    r"^  Stream #0:(\d+).*\n(?:    .*\n)*?    Side data:\n((?:      .*\n)+)", re.M
+)
 
 
 class Impassable(Exception):
@@ -73,6 +78,30 @@ def packets(container: InputContainer, streams: list[Stream] | None = None) -> I
         raise Impassable from error
 
 
+def complainers(log: list[tuple[int, str, str]]) -> set[str]:
+    """Those who logged an error. Lesser lines get in while any thread asks for side data."""
+    return {name for level, name, _ in log if level <= av.logging.ERROR}
+
+
+def side_data(container: InputContainer) -> dict[int, list[str]]:
+    """A line for each record of a stream, by its index. PyAV has them only in FFmpeg's summary."""
+    with _DESCRIBING:
+        av.logging.set_level(av.logging.INFO)
+        try:
+            summary = container.dumps_format()  # type: ignore[attr-defined]
+        finally:
+            av.logging.set_level(av.logging.ERROR)
+    return {
+        int(n): list(map(str.strip, lines.splitlines())) for n, lines in _SIDE_DATA.findall(summary)
+    }
+
+
+def in_annex_b(stream: Stream) -> bool:
+    """Whether its setup is H.264's or HEVC's own headers, which a muxer makes a record of."""
+    setup = stream.codec_context.extradata or b""
+    return codec_name(stream) in ("h264", "hevc") and setup.startswith((b"\0\0\1", b"\0\0\0\1"))
+
+
 def codec_name(stream: Stream) -> str:
     """Empty if FFmpeg has no decoder for it."""
     return stream.codec_context.codec.canonical_name if stream.codec_context else ""
@@ -82,20 +111,20 @@ def is_cover(stream: Stream) -> bool:
     return stream.type == "video" and Disposition.attached_pic in stream.disposition
 
 
-def format_of(container: InputContainer) -> str:
+def format_of(container: Container) -> str:
     return container.format.name.partition(",")[0]
 
 
 def kind_of(stream: Stream) -> str:
     if is_cover(stream):
-        return COVER
+        return contents.COVER
     in_mp4 = stream.type == "data" and stream.container.format.name.startswith("mov")
     chapter_titles = in_mp4 and stream.discard == Discard.all
     if chapter_titles or (in_mp4 and "timecode" in stream.metadata):
         return ""
     if Disposition.timed_thumbnails in stream.disposition:
         return "the chapters' pictures"
-    return _KINDS.get(stream.type, DATA)
+    return _KINDS.get(stream.type, contents.DATA)
 
 
 def as_text(metadata: dict[str, str]) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import base64
 import struct
+import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -9,17 +10,11 @@ from typing import TYPE_CHECKING
 from av.container import InputContainer
 from av.stream import Stream
 
+from livederev.files.common import contents
 from livederev.files.ffmpeg import library
 
 if TYPE_CHECKING:
     from av.container.core import Chapter
-
-# These describe the old encoding or the old level, and would be false of the output.
-_STALE = (
-    "encoder", "software", "major_brand", "minor_version", "compatible_brands", "vendor_id",
-    "duration", "tlen", "itunsmpb", "itunnorm", "replaygain_", "r128_", "mp3gain_", "id3v2_priv",
-    "_statistics_", "bps", "number_of_", "waveformatextensible_channel_mask",
-)  # fmt: skip
 
 # What FFmpeg can write in the atoms that iTunes and QuickTime read.
 _QUICKTIME = {
@@ -31,6 +26,7 @@ _ITUNES = _QUICKTIME | {
     "episode_sort", "season_number", "media_type", "hd_video", "gapless_playback", "compilation",
     "track", "disc",
 }  # fmt: skip
+_PRIVATE_FRAME = "id3v2_priv."  # which is no text
 _MIME_TYPES = {"mjpeg": "image/jpeg"}
 _PICTURE_TYPES = {"Other": 0, "Cover (back)": 4}
 _FRONT_COVER = 3
@@ -45,6 +41,10 @@ class Cover:
     def mime_type(self) -> str:
         codec = library.codec_name(self.stream)
         return _MIME_TYPES.get(codec, f"image/{codec}")
+
+    @property
+    def digest(self) -> int:
+        return zlib.crc32(self.data)
 
     @property
     def file_name(self) -> str:
@@ -67,15 +67,27 @@ def current(metadata: dict[str, str]) -> dict[str, str]:
     return {
         name: text
         for name, text in library.as_text(metadata).items()
-        if not name.lower().startswith(_STALE)
+        if not (contents.is_stale(name) or name.startswith(_PRIVATE_FRAME))
     }
 
 
 def of_file(container: InputContainer) -> dict[str, str]:
-    in_ogg = (
-        container.format.name == "ogg" and container.streams.audio
-    )  # there they are the track's
-    return current(container.streams.audio[0].metadata if in_ogg else container.metadata)
+    """In Ogg they are the track's. A timecode may be any track's."""
+    in_ogg = container.format.name == "ogg" and container.streams.audio
+    found = current(container.streams.audio[0].metadata if in_ogg else container.metadata)
+    for stream in container.streams:
+        for name, text in library.as_text(stream.metadata).items():
+            if name.lower() == "timecode" and "timecode" not in map(str.lower, found):
+                found["timecode"] = text
+    return found
+
+
+def of_track(stream: Stream) -> dict[str, str]:
+    """FFmpeg writes an MP4 track's name from its title, and reads it as its name."""
+    found = library.as_text(stream.metadata)
+    if library.format_of(stream.container) == "mov" and "name" in found:
+        found.setdefault("title", found.pop("name"))
+    return found
 
 
 def needs_free_keys(names: Iterable[str], muxer: str) -> bool:

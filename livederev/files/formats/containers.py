@@ -4,8 +4,10 @@ import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
 
-from livederev.errors import LivederevError, Notify
-from livederev.files.common.audio import Description
+from livederev.errors import LivederevError
+from livederev.files.common.audio import Description, Remarks
+from livederev.files.common.contents import TRIMMED
+from livederev.files.common.recording import Media
 from livederev.files.formats import pcm
 from livederev.files.formats.codecs import BIG_ENDIAN, BITS, CODECS, LITTLE_ENDIAN
 
@@ -17,6 +19,11 @@ _NEAREST = {
     "FLOAT": ("PCM_24",),
     "PCM_32": ("PCM_24",),
 }
+_DEMUXERS = {
+    "mp4": "mov", "3gp": "mov", "3g2": "mov", "webm": "matroska", "opus": "ogg", "adts": "aac",
+}  # fmt: skip
+_WEBM_CODECS = ("vp8", "vp9", "av1", "opus", "vorbis", "webvtt")
+_WITHIN_16_BITS = ("PCM_U8", "PCM_S8", "ULAW", "ALAW")
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,13 @@ class Container:
     many_tracks: bool = False
     picture: bool = False
     max_bytes: int | None = None
+    # Set by `for_original`:
+    own: bool = False  # whether the input is of this kind already
+    splices: bool = False  # whether it is written as a copy of the input, with new sound
+
+    @property
+    def demuxer(self) -> str | None:
+        return _DEMUXERS.get(self.muxer or "", self.muxer)
 
 
 _COMPANDED = ("pcm_mulaw", "pcm_alaw")
@@ -63,8 +77,8 @@ def _video(name: str, muxer: str, *codecs: str) -> Container:
     return Container(name, muxer, codecs, many_tracks=True, picture=True)
 
 
-_MP4 = _video("MP4", "mp4", "aac", "alac", "mp3", "mp2", *_DOLBY, "opus", "flac")
-_MOV = _video("MOV", "mov", "aac", "alac", "mp3", "mp2", *_DOLBY, *_WAV_CODECS, *_AU_CODECS)
+MP4 = _video("MP4", "mp4", "aac", "alac", "mp3", "mp2", *_DOLBY, "opus", "flac")
+MOV = _video("MOV", "mov", "aac", "alac", "mp3", "mp2", *_DOLBY, *_WAV_CODECS, *_AU_CODECS)
 _MKV = _video(
     "Matroska", "matroska", "aac", "flac", "alac", "mp3", "mp2", *_DOLBY, "opus", "vorbis",
     *LITTLE_ENDIAN, "pcm_s16be", "pcm_s24be", "pcm_s32be", "pcm_u8",
@@ -77,10 +91,10 @@ MEMOS_AND_VIDEOS = {
     ".m4a": M4A,
     ".m4b": M4A,
     ".aac": Container("AAC", "adts", ("aac",)),
-    ".mp4": _MP4,
-    ".m4v": _MP4,
-    ".mov": _MOV,
-    ".qta": _MOV,
+    ".mp4": MP4,
+    ".m4v": MP4,
+    ".mov": MOV,
+    ".qta": MOV,
     ".3gp": _video("3GP", "3gp", "aac"),
     ".3g2": _video("3G2", "3g2", "aac"),
     ".mkv": _MKV,
@@ -114,12 +128,44 @@ def container_for(path: Path, raw: bool) -> Container:
     )
 
 
-def fit(audio: Description, container: Container, notify: Notify) -> Description:
+def for_original(container: Container, media: Media | None) -> Container:
+    """A file that stays of its kind stays what it is, even if its name promises less."""
+    if not media or container.demuxer != media.format:
+        return container
+    part, own = media.parts[0], kind_of(media).name == container.name
+    codecs = [track.codec for track in part.timed]
+    if own and container.muxer == "webm" and not set(codecs) <= set(_WEBM_CODECS):
+        container = dataclasses.replace(_MKV, name=container.name)  # as browsers record H.264
+    if own and "pcm_bluray" in codecs:
+        container = M2TS
+    whole = len(media.parts) == 1 and not part.damaged
+    if whole and all(track.id in media.stored for track in part.sounds if track.sound):
+        if own:
+            its_own = (codec for codec in codecs if codec in (*MP4.codecs, *MOV.codecs))
+            container = dataclasses.replace(container, codecs=(*container.codecs, *its_own))
+        hides = TRIMMED in part.extras or any(track.needs_hiding for track in part.tracks)
+        container = dataclasses.replace(container, splices=own or (hides and container.picture))
+    picture = container.picture or (own and container.many_tracks)
+    return dataclasses.replace(container, own=own, picture=picture)
+
+
+def kind_of(media: Media) -> Container:
+    """By its name, unless that belies what is in it. WAV if it is of no kind that is written."""
+    by_contents = (MOV if media.quicktime else MP4, *CONTAINERS.values())
+    choices = (CONTAINERS.get(media.path.suffix.lower(), WAV), *by_contents)
+    return next((choice for choice in choices if choice.demuxer == media.format), WAV)
+
+
+def fit(audio: Description, container: Container, remarks: Remarks) -> Description:
     """Return `audio` in the nearest form that `container` holds, or refuse with the reason."""
     names = [name for name in container.codecs if CODECS[name].holds(audio.rate, audio.channels)]
     if not names:
         raise _refusal(audio, container)
-    if audio.codec in names:
+    exact = [name for name in names if audio.encoding in CODECS[name].encodings]
+    lossless = [name for name in names if audio.encoding and CODECS[name].encodings]
+    if container.own and lossless and audio.codec not in exact:
+        names = exact or lossless
+    elif audio.codec in names:
         names = [audio.codec]
     codec, encoding = names[0], None
     if CODECS[codec].encodings:
@@ -136,7 +182,10 @@ def fit(audio: Description, container: Container, notify: Notify) -> Description
     fitted = dataclasses.replace(audio, codec=codec, encoding=encoding, bit_rate=bit_rate)
     was, now = _label(audio), _label(fitted)
     if was != now:
-        notify(f"its sample format, {was}, becomes {now}, the nearest for {container.name}.")
+        coarser = audio.encoding and (not encoding or audio.encoding not in _WITHIN_16_BITS)
+        (remarks.loss if coarser else remarks.note)(
+            f"its sample format, {was}, becomes {now}, the nearest for {container.name}."
+        )
     return fitted
 
 

@@ -18,17 +18,24 @@ from livederev.files.common.audio import (
     describe_truncation,
     describe_unread,
 )
-from livederev.files.formats import pcm, wav_header, wav_trailer
+from livederev.files.formats import chunks, pcm, wav_header
 from livederev.files.formats.wav_header import Header
 
 Write = Callable[[Block], None]
 
 # A writer may keep its pipe open after a whole WAV, and wait for the answer.
 _PATIENCE_SECONDS = 0.2
+_EMPTY_LIST_BYTES = 12
 _OTHER_CONTAINERS = (b"fLaC", b"OggS", b"ID3", b"FORM", b".snd", b"caff", b"\x1aE\xdf\xa3")
 
 
-def read_wav(stream: io.BufferedIOBase, remarks: Remarks, file_bytes: int | None = None) -> Source:
+def read_wav(
+    stream: io.BufferedIOBase,
+    remarks: Remarks,
+    file_bytes: int | None = None,
+    held: contents.Contents | None = None,
+) -> Source:
+    """What comes to light as it is read, beyond its first header, is added to `held`."""
     start = stream.read(12)
     if not start:
         raise LivederevError("it is empty. Check the command that feeds it.")
@@ -37,7 +44,7 @@ def read_wav(stream: io.BufferedIOBase, remarks: Remarks, file_bytes: int | None
             "a pipe must carry WAV, or PCM described by --raw and --rate. Give this format as a "
             "file, or decode it first: ffmpeg -i FILE -f wav - | livederev process"
         )
-    if start[:4] not in wav_trailer.MAGIC:
+    if start[:4] not in chunks.WAV_MAGIC:
         raise LivederevError(
             "it has no WAV header. If it is headerless PCM, say which, as in: "
             "--raw s16le --rate 48000 --channels 1"
@@ -48,16 +55,22 @@ def read_wav(stream: io.BufferedIOBase, remarks: Remarks, file_bytes: int | None
         part: Header | None = header
         while part:
             audio = part.description
+            if held is not None and part is not header:
+                held.update(contents.of_track(audio) - held)
+            if held is not None and part.trailer:
+                held.update(part.trailer.left_out - held)
             if part.understated:
                 remarks.note(UNDERSTATED)
             yield from _read(
                 stream, audio, part.data_bytes, part.first_bytes, remarks, part.understated
             )
             if file_bytes is None:
-                head = b"" if part.data_bytes is None else _past_trailer_in_pipe(stream, part)
+                head = (
+                    b"" if part.data_bytes is None else _past_trailer_in_pipe(stream, part, remarks)
+                )
             else:
                 head = _past_trailer_in_file(stream, part, file_bytes, remarks)
-            if head and not wav_trailer.is_wav(head):
+            if head and not chunks.is_wav(head):
                 remarks.note(UNDERSTATED)
                 yield from _read(stream, audio, None, head, remarks)
                 return
@@ -72,28 +85,29 @@ def _past_trailer_in_file(
     """The first 12 bytes of a WAV that follows, or none."""
     if header.trailer is None:
         return b""
-    for name in sorted(header.trailer.left_out):
-        remarks.note(f"left out: {contents.chunk(name)} that follows its sound.")
     stream.seek(header.trailer.end)
-    if (head := stream.read(12)) and not wav_trailer.is_wav(head):
+    if (head := stream.read(12)) and not chunks.is_wav(head):
         remarks.loss(describe_unread(file_bytes - header.trailer.end))
         return b""
     return head
 
 
-def _past_trailer_in_pipe(stream: io.BufferedIOBase, header: Header) -> bytes:
+def _past_trailer_in_pipe(stream: io.BufferedIOBase, header: Header, remarks: Remarks) -> bytes:
     """The first bytes of what follows the metadata, which is more sound or another WAV."""
     expected, pad = header.trailer_bytes, (header.data_bytes or 0) % 2
     while expected > 0 or _more_arrives(stream):
         head = stream.read(pad + 8)
         following = head[pad:] if head.startswith(b"\0") else head
-        if following[:4] in wav_trailer.MAGIC:
+        if following[:4] in chunks.WAV_MAGIC:
             return following + stream.read(12 - len(following))
         if following.startswith(b"ID3") or len(following) < 8:  # a tag, to the end; or padding
             break
-        if not (length := wav_trailer.metadata_length(following)):
+        if not (length := chunks.RIFF.metadata_length(following)):
             return head
-        stream.read(min(length, wav_header.MAX_HEADER_BYTES) - len(following))
+        if following[:4] not in chunks.NOT_METADATA and length > _EMPTY_LIST_BYTES:
+            what = contents.chunk(following[:4])
+            remarks.note(f"left out, as it follows the sound in a pipe: {what}.")
+        stream.read(min(length, chunks.MAX_HEADER_BYTES) - len(following))
         expected, pad = expected - length - pad, 0
     return b""
 
@@ -128,7 +142,7 @@ def _joined(
 def read_raw(stream: io.BufferedIOBase, audio: Description, remarks: Remarks) -> Source:
     def blocks() -> Iterator[Block]:
         head = stream.read1(12)
-        if wav_trailer.is_wav(head):
+        if chunks.is_wav(head):
             remarks.note(
                 "it has a WAV header, which --raw takes for sound. Leave --raw out for WAV."
             )
@@ -144,7 +158,7 @@ def write_wav(
     """Write WAV. If the stream can be rewound, its header is true after every block."""
     frame_bytes = pcm.width(audio) * audio.channels
     promised = audio.frames if audio.exact else None
-    roomy = wav_header.MAX_RIFF_BYTES - 2 * wav_header.MAX_HEADER_BYTES
+    roomy = wav_header.MAX_RIFF_BYTES - 2 * chunks.MAX_HEADER_BYTES
     reserve_rf64 = rewindable and (rf64 or promised is None or promised * frame_bytes > roomy)
     origin = stream.tell() if rewindable else 0
     frames = 0

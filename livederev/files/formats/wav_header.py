@@ -12,11 +12,22 @@ from dataclasses import dataclass
 
 from livederev.errors import LivederevError
 from livederev.files.common.audio import Description, decode_text
-from livederev.files.formats import pcm, wav_trailer
+from livederev.files.formats import pcm
+from livederev.files.formats.chunks import (
+    COMMON_CHUNKS,
+    MAX_CHUNKS,
+    MAX_HEADER_BYTES,
+    NOT_METADATA,
+    RIFF,
+    Trailer,
+    end_of_sound,
+    is_wav,
+)
+from livederev.files.formats.framing import Bytes
 from livederev.files.formats.pcm import WIDTH
-from livederev.files.formats.wav_trailer import MAX_CHUNKS, Chunk, Trailer
 
-MAX_HEADER_BYTES = 16 << 20  # leaves room for cover art
+Chunk = tuple[bytes, bytes]
+
 MAX_RIFF_BYTES = 0xFFFFFFFE  # past this a file must be RF64
 _UNKNOWN_SIZE = 0xFFFFFFFF
 # Writers that cannot seek back claim 2 or 4 GiB, or a little less: GStreamer 64 kB less.
@@ -27,10 +38,6 @@ _FORMAT_TAGS = {"FLOAT": _FLOAT, "DOUBLE": _FLOAT, "ALAW": _ALAW, "ULAW": _ULAW}
 _ENCODINGS = {(_FORMAT_TAGS.get(name, _PCM), width): name for name, width in WIDTH.items()}
 _GUID_TAIL = bytes.fromhex("000000001000800000aa00389b71")
 
-# These describe the old file's layout or level. All others stay true, as the timing is the same.
-_NOT_METADATA = (
-    b"fmt ", b"fact", b"ds64", b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK", b"levl", b"MD5 ",
-)  # fmt: skip
 INFO_FIELDS = {
     "title": b"INAM", "artist": b"IART", "album": b"IPRD", "comment": b"ICMT", "date": b"ICRD",
     "genre": b"IGNR", "copyright": b"ICOP", "software": b"ISFT", "track": b"ITRK",
@@ -57,7 +64,7 @@ def read_header(stream: io.BufferedIOBase, start: bytes, file_bytes: int | None 
 
     `file_bytes` is the length of a stream that can seek; its trailing chunks are read too.
     """
-    if not wav_trailer.is_wav(start):
+    if not is_wav(start):
         raise _damaged("it does not begin as WAV does")
     origin = 0 if file_bytes is None else stream.tell() - len(start)
     riff_end = origin + int.from_bytes(start[4:8], "little") + 8
@@ -79,19 +86,20 @@ def read_header(stream: io.BufferedIOBase, start: bytes, file_bytes: int | None 
     first_bytes = b""
     if size == 0:  # either no samples, and then perhaps tags, or a size never filled in
         first_bytes = stream.read(4)
-        placeholder = first_bytes not in wav_trailer.COMMON_CHUNKS
+        placeholder = first_bytes not in COMMON_CHUNKS
     data_bytes = None if placeholder else size
 
     present, trailer, understated = data_bytes, None, False
     if file_bytes is not None:
         present = file_bytes - position
         if data_bytes is not None and data_bytes < present:
-            end, trailer = _true_end(stream, position + data_bytes, file_bytes)
+            data = Bytes(stream)
+            end, trailer = end_of_sound(data, RIFF, position + data_bytes)
             understated = end > position + data_bytes
             present = data_bytes = end - position
-            chunks += trailer.chunks
+            chunks += [(name, data.at(at, count)) for name, at, count in trailer.chunks]
             stream.seek(position)
-    metadata = tuple(chunk for chunk in chunks if chunk[0] not in _NOT_METADATA)
+    metadata = tuple(chunk for chunk in chunks if chunk[0] not in NOT_METADATA)
     description = Description(
         rate,
         channels,
@@ -106,17 +114,6 @@ def read_header(stream: io.BufferedIOBase, start: bytes, file_bytes: int | None 
         return Header(description, None, 0, first_bytes)
     trailer_bytes = min(max(riff_end - position - data_bytes, 0), MAX_HEADER_BYTES)
     return Header(description, data_bytes, trailer_bytes, b"", trailer, understated)
-
-
-def _true_end(stream: io.BufferedIOBase, stated: int, file_bytes: int) -> tuple[int, Trailer]:
-    """A recorder that was cut off leaves the size that it last wrote, with sound after it."""
-    trailer = wav_trailer.read(stream, stated, file_bytes)
-    stream.seek(trailer.end)
-    head = stream.read(wav_trailer.HEAD_BYTES)
-    if trailer.end > stated or not head or wav_trailer.is_wav(head):
-        return stated, trailer
-    end = wav_trailer.find(stream, stated, file_bytes)
-    return end, wav_trailer.read(stream, end, file_bytes)
 
 
 def build_header(
@@ -138,9 +135,9 @@ def build_header(
     else:
         form = struct.pack("<H", tag) + layout + (b"" if tag == _PCM else bytes(2))
     chunks = [(b"fmt ", form), *(audio.wav_chunks or _info_chunks(audio.tags))]
-    body = b"".join(_chunk(*chunk) for chunk in chunks)
+    body = b"".join(RIFF.packed(*chunk) for chunk in chunks)
 
-    reserved = _chunk(b"JUNK", bytes(28)) if reserve_rf64 else b""
+    reserved = RIFF.packed(b"JUNK", bytes(28)) if reserve_rf64 else b""
     magic, riff_size, data_size = b"RIFF", _UNKNOWN_SIZE, _UNKNOWN_SIZE
     if frames is not None:
         size = frames * frame_bytes
@@ -148,9 +145,12 @@ def build_header(
         if total <= MAX_RIFF_BYTES and not always_rf64:
             riff_size, data_size = total, size
         elif reserve_rf64:
-            magic, reserved = b"RF64", _chunk(b"ds64", struct.pack("<QQQI", total, size, frames, 0))
+            magic, reserved = (
+                b"RF64",
+                RIFF.packed(b"ds64", struct.pack("<QQQI", total, size, frames, 0)),
+            )
             # In RF64, libsndfile does not skip the byte that pads an odd chunk.
-            body = b"".join(_chunk(name, data + bytes(len(data) % 2)) for name, data in chunks)
+            body = b"".join(RIFF.packed(name, data + bytes(len(data) % 2)) for name, data in chunks)
     opening = magic + struct.pack("<I", riff_size) + b"WAVE"
     return opening + reserved + body + b"data" + struct.pack("<I", data_size)
 
@@ -219,15 +219,11 @@ def as_written(audio: Description) -> Description:
 def _info_chunks(tags: dict[str, str]) -> list[Chunk]:
     tags = {name.lower(): text for name, text in tags.items()}
     fields = b"".join(
-        _chunk(code, tags[name].encode() + b"\0")
+        RIFF.packed(code, tags[name].encode() + b"\0")
         for name, code in INFO_FIELDS.items()
         if name in tags
     )
     return [(b"LIST", b"INFO" + fields)] if fields else []
-
-
-def _chunk(name: bytes, body: bytes) -> bytes:
-    return name + struct.pack("<I", len(body)) + body + bytes(len(body) % 2)
 
 
 def _damaged(why: str) -> LivederevError:

@@ -22,7 +22,7 @@ def take_out(recording: Recording, number: int, note: Notify) -> tuple[Recording
     A track's blocks and its pairs are one stream, so take only one of them.
     """
     tracks, pairs = [], []
-    held = recording.contents.copy()
+    held = recording.contents  # itself, as a stream adds to it while it is read
     for track in recording.tracks:
         _check(number, track.description.channels, several=len(recording.tracks) > 1)
         audio, parted = _without(track.description, number - 1, note), _part(track, number - 1)
@@ -32,7 +32,7 @@ def take_out(recording: Recording, number: int, note: Notify) -> tuple[Recording
         held -= contents.of_track(track.description) - contents.of_track(audio)
     for track in tracks:
         held |= contents.of_speakers(track.description)
-    return dataclasses.replace(recording, tracks=tracks, contents=held), pairs
+    return dataclasses.replace(recording, tracks=tracks), pairs
 
 
 def _check(number: int, channels: int, several: bool) -> None:

@@ -84,7 +84,7 @@ class LoudspeakerFile:
         # A reader's notes are about what an output keeps, and none is made of this.
         remarks = Remarks(lambda _: None, _refuse_damage)
         with open_input(self._path, self._raw, None, remarks, unless_wav=True) as recording:
-            if (count := recording.contents[contents.SOUND]) > 1:
+            if (count := recording.contents[contents.Item(contents.SOUND)]) > 1:
                 self._remarks.note(f"{self._name}: the default of its {count} tracks is used.")
             yield recording.tracks[0]
 

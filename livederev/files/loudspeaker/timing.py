@@ -1,6 +1,7 @@
 """Lays a loudspeaker's sound beside a microphone's, frame for frame."""
 
 import itertools
+import sys
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +14,7 @@ _LOOK_AHEAD_SECONDS = 0.01  # it looks 46 samples ahead at the lower rate: 6 ms 
 
 def side_by_side(microphone: Source, loudspeaker: Source) -> Pairs:
     """Both count from the start of their files. Each pair comes as soon as both have it."""
-    played = _from_frame(microphone.lead, _at_rate(loudspeaker, microphone.description.rate))
+    played = _as_heard(microphone, _at_rate(loudspeaker, microphone.description.rate))
     ahead: Block | None = np.zeros((0, 1))  # None once it has ended
     for block in microphone.blocks:
         while len(block):
@@ -43,7 +44,20 @@ def _at_rate(source: Source, rate: int) -> Iterator[Block]:
             yield converter.process(block[start : start + step], rate / audio.rate).astype(float)
 
 
-def _from_frame(first: int, blocks: Iterator[Block]) -> Iterator[Block]:
-    for block in blocks:
-        yield block[first:]
-        first = max(first - len(block), 0)
+def _as_heard(microphone: Source, played: Iterator[Block]) -> Iterator[Block]:
+    """Where a microphone's sound is hidden by an edit list, what was played is not known."""
+    rate, edits = microphone.description.rate, microphone.edits
+    spans = [[round(seconds * rate) for seconds in edit] for edit in edits or [(0, 0, 0)]]
+    spans[-1][1:] = spans[-1][1] + microphone.lead, sys.maxsize
+    laid = at = 0  # frames: of the microphone, and of the loudspeaker
+    for block in played:
+        for start, time, length in spans:
+            # What is played again, or out of its order, has been laid already.
+            first, last = max(time, at, time + laid - start), min(time + length, at + len(block))
+            if first < last:
+                for silent in range(laid, start + first - time, BLOCK_SAMPLES):
+                    count = min(BLOCK_SAMPLES, start + first - time - silent)
+                    yield np.zeros((count, block.shape[1]))
+                yield block[first - at : last - at]
+                laid = start + last - time
+        at += len(block)

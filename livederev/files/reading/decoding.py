@@ -3,12 +3,12 @@
 import contextlib
 import dataclasses
 from collections.abc import Generator, Iterator
-from pathlib import Path
 
 import av
 import av.logging
 import numpy as np
 from av.audio import AudioStream
+from av.codec.context import Flags2
 from av.container import InputContainer
 
 from livederev.errors import LivederevError
@@ -17,6 +17,7 @@ from livederev.files.common.audio import (
     BLOCK_SAMPLES,
     Block,
     Description,
+    Edits,
     Remarks,
     Source,
     TrackChoice,
@@ -25,32 +26,42 @@ from livederev.files.common.audio import (
 )
 from livederev.files.common.recording import Media, Part, Recording, Track
 from livederev.files.ffmpeg import edges, library
-from livederev.files.reading.survey import survey
 from livederev.files.reading.timeline import Piece, Timeline
 
 # Holes may add up to this, or to the length of the file's longest track. More is a broken clock.
 MOST_SILENCE_SECONDS = 600
+_UNEDITED = {"ignore_editlist": "1"}
 SLIGHT_SECONDS = 0.02  # too little for the eye, so a file of sound alone is not padded by it
 
 
-def read(path: Path, choice: TrackChoice, remarks: Remarks) -> Recording:
-    """The file is open only while a track's blocks are being taken."""
-    media = survey(path, remarks)
-    sources, held = [], media.contents
-    for number in _choose(media.parts[0].sounds, choice, remarks):
-        audio = _describe(media, number)
-        lead = _Decoder(media, number, audio, remarks).slight_lead()
-        blocks = _in_large_blocks(_Decoder(media, number, audio, remarks).blocks(lead))
-        sources.append(
-            Source(audio, blocks, media.parts[0].sounds[number].index, round(lead * audio.rate))
+def read(media: Media, choice: TrackChoice, remarks: Remarks, as_stored: bool) -> Recording:
+    """The file is open only while a track's blocks are being taken.
+
+    `as_stored` gives all the sound that an MP4 holds, and not only what its edit list plays.
+    """
+    sources, held, part = [], media.contents, media.parts[0]
+    for number in _choose(part.sounds, choice, remarks):
+        track, audio, edits = part.sounds[number], _describe(media, number), Edits()
+        if stored := media.stored.get(track.id) if as_stored else None:
+            # Plain samples keep their record, and so must keep the order that it gives.
+            mask = audio.speaker_mask if track.in_order or "pcm_" not in track.codec else None
+            frames = round(stored.seconds * audio.rate)
+            audio = dataclasses.replace(audio, frames=frames, speaker_mask=mask)
+            edits = tuple((start, time - part.start, span) for start, time, span in stored.edits)
+        lead = 0.0 if stored else _Decoder(media, number, audio, remarks).slight_lead()
+        blocks = _in_large_blocks(
+            _Decoder(media, number, audio, remarks, bool(stored)).blocks(lead)
         )
-        held |= contents.of_track(audio)
+        sources.append(Source(audio, blocks, track.index, round(lead * audio.rate), edits))
+        held |= contents.of_speakers(audio)
     return Recording(sources, held, media, media.accounted)
 
 
 def _choose(sounds: list[Track], choice: TrackChoice, remarks: Remarks) -> list[int]:
     """Places in `sounds`."""
     usable = [number for number, track in enumerate(sounds) if track.sound]
+    if isinstance(choice, list):
+        return [place for number in choice for place in _choose(sounds, number, remarks)]
     if isinstance(choice, int) and sounds:
         if choice > len(sounds):
             raise no_such_track(choice, len(sounds))
@@ -82,12 +93,20 @@ def _describe(media: Media, number: int) -> Description:
         speaker_mask=widest.speaker_mask,
         bit_rate=max(form.bit_rate or 0 for form in forms) or None,
         frames=round(rate * sum(part.end - part.start for part in media.parts)) or None,
-        tags=media.tags,
+        tags=media.parts[0].tags,
     )
 
 
 class _Decoder:
-    def __init__(self, media: Media, number: int, audio: Description, remarks: Remarks) -> None:
+    def __init__(
+        self,
+        media: Media,
+        number: int,
+        audio: Description,
+        remarks: Remarks,
+        as_stored: bool = False,
+    ) -> None:
+        self._as_stored = as_stored
         self._media, self._number, self._audio, self._remarks = media, number, audio, remarks
         self._in_step = len(media.parts[0].timed) > 1
         self._damaged = any(part.damaged for part in media.parts)
@@ -118,7 +137,8 @@ class _Decoder:
         for part, shift in self._media.placed():
             for count, frame in enumerate(self._frames(part)):
                 if (time := frame.time) is not None:
-                    if count == 0 and not self._in_step:  # sound alone just follows on
+                    # Sound alone just follows on, and stored sound starts with its first packet.
+                    if count == 0 and (self._as_stored or not self._in_step):
                         shift = self._decoded + lateness - time
                     lateness = time + shift - self._decoded
                 self._decoded += frame.samples / frame.sample_rate
@@ -126,8 +146,10 @@ class _Decoder:
         yield lateness, converter.convert(None)
 
     def _frames(self, part: Part) -> Iterator[av.AudioFrame]:
-        with library.reading(part.url) as container:
+        with library.reading(part.url, **(_UNEDITED if self._as_stored else {})) as container:
             stream = container.streams.audio[self._number]
+            if self._as_stored:
+                stream.codec_context.flags2 |= Flags2.skip_manual  # nor is its run-in dropped
             if part.sounds[self._number].codec == "flac":
                 stream.codec_context.options = {"err_detect": "crccheck"}
             # A transport stream may be cut anywhere, so only errors amid its sound are damage.
@@ -156,7 +178,7 @@ def _decode(stream: AudioStream, packet: library.Packet | None) -> tuple[list[av
     """Also tells whether anything was wrong with it. Of some faults only the log tells."""
     with av.logging.Capture() as log:
         try:
-            return stream.codec_context.decode(packet), bool(log)
+            return stream.codec_context.decode(packet), bool(library.complainers(log))
         except av.FFmpegError:
             return [], True
 

@@ -4,7 +4,8 @@ import contextlib
 import dataclasses
 import os
 import stat
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +20,8 @@ from livederev.files.common.audio import (
     TrackChoice,
     no_such_track,
 )
-from livederev.files.common.recording import Recording
-from livederev.files.formats import containers, pcm, streams, wav_header, wav_trailer
+from livederev.files.common.recording import Media, Recording
+from livederev.files.formats import chunks, containers, pcm, streams, wav_header
 from livederev.samples import live_channel
 
 
@@ -31,10 +32,12 @@ def open_input(
     track: TrackChoice,
     remarks: Remarks,
     unless_wav: bool = False,
+    as_stored: Callable[[Media], bool] = lambda _: False,
 ) -> Iterator[Recording]:
     """Open a file, or standard input if `path` is None.
 
     `raw` describes headerless input. With `unless_wav`, a WAV header overrules it.
+    `as_stored` tells, of a surveyed MP4, whether its edit list is to be left unapplied.
     """
     with contextlib.ExitStack() as stack:
         try:
@@ -47,24 +50,25 @@ def open_input(
             os.set_blocking(stream.fileno(), True)  # else a pause would look like the end
         size = status.st_size if regular and stream.tell() == 0 else None
 
-        source = None
-        if raw is not None and not (unless_wav and stream.peek(4)[:4] in wav_trailer.MAGIC):
+        source, held = None, Counter[contents.Item]()
+        if raw is not None and not (unless_wav and stream.peek(4)[:4] in chunks.WAV_MAGIC):
             frames = None if size is None else size // (pcm.width(raw) * raw.channels)
             described = dataclasses.replace(raw, frames=frames, exact=frames is not None)
             source = streams.read_raw(stream, described, remarks)
         elif path is None or not regular:
-            source = streams.read_wav(stream, remarks, size)
-        elif wav_trailer.is_wav(stream.peek(12)):
+            source = streams.read_wav(stream, remarks, size, held)
+        elif chunks.is_wav(stream.peek(12)):
             with contextlib.suppress(wav_header.CompressedWav):
-                source = streams.read_wav(stream, remarks, size)
+                source = streams.read_wav(stream, remarks, size, held)
 
         if source is None:
             assert path is not None
-            yield stack.enter_context(_decode(path, track, remarks))
-        elif track in (None, 1, "all"):
-            yield Recording([source], contents.of_track(source.description))
+            yield stack.enter_context(_decode(path, track, remarks, as_stored))
+        elif track in (None, 1, [1], "all"):
+            held.update(contents.of_track(source.description))
+            yield Recording([source], held)
         else:
-            raise no_such_track(int(track or 0), 1)
+            raise no_such_track(max(track) if isinstance(track, list) else int(track or 0), 1)
 
 
 def read_one_channel(path: Path, max_seconds: int, notify: Notify) -> tuple[Block, int]:
@@ -120,13 +124,16 @@ def _limited(source: Source, max_frames: int, remedy: str) -> Iterator[Block]:
 
 
 @contextlib.contextmanager
-def _decode(path: Path, track: TrackChoice, remarks: Remarks) -> Iterator[Recording]:
+def _decode(
+    path: Path, track: TrackChoice, remarks: Remarks, as_stored: Callable[[Media], bool]
+) -> Iterator[Recording]:
     if path.suffix.lower() in containers.RAW_SUFFIXES:
         raise LivederevError(
             "headerless PCM needs describing, as in: --raw s16le --rate 48000 --channels 1"
         )
-    from livederev.files.reading import decoding, stand_in
+    from livederev.files.reading import decoding, stand_in, survey
 
     with stand_in.readable(path, remarks.note) as (readable, every_byte):
-        recording = decoding.read(readable, track, remarks)
+        media = survey.survey(readable, remarks)
+        recording = decoding.read(media, track, remarks, as_stored(media))
         yield dataclasses.replace(recording, accounted=recording.accounted and every_byte)

@@ -1,23 +1,24 @@
 """Accounts for every byte of a file before any is decoded: as a recording, a tag, or as unread."""
 
 import contextlib
+from collections import Counter
 from pathlib import Path
 
 from av.container import InputContainer
 
 from livederev.errors import LivederevError
+from livederev.files.common import contents
 from livederev.files.common.audio import JOINED, Remarks, describe_unread
 from livederev.files.common.recording import Media, Part
 from livederev.files.ffmpeg import library, tags
 from livederev.files.ffmpeg.library import format_of
 from livederev.files.formats import id3, walkers
 from livederev.files.formats.framing import Bytes, Extent
+from livederev.files.formats.mp4 import inventory
 from livederev.files.reading.parts import read_part
 
-CHAPTERS = "the chapters"
 _RESYNCHRONISING = ("mp3", "aac", "mpegts", "ogg", "matroska")  # these are read on past damage
 _LONGEST_FRAME = 8192  # bytes that may precede the first packet: a Xing frame, or half a frame
-_MP4_SLACK_BYTES, _MP4_SLACK_SHARE = 4096, 0.01  # of padding among its packets
 _JUMP_BACK_SECONDS = 0.25  # in a transport stream; less is an overlap, and more is a join
 _PACKETS_AROUND_A_JOIN = 200
 
@@ -26,19 +27,7 @@ def survey(path: Path, remarks: Remarks) -> Media:
     media = Media(path)
     with open(path, "rb") as file:
         data = Bytes(file)
-        with library.reading(media.url()) as container:
-            media.tags = tags.of_file(container)
-            media.extras |= {CHAPTERS} if container.chapters() else set()
-            media.extras |= {
-                f"the pixels' aspect ratio of {ratio}"  # PyAV cannot write it into Matroska
-                for stream in container.streams.video
-                if (ratio := stream.sample_aspect_ratio)
-                and ratio != 1
-                and not library.is_cover(stream)
-            }
-            if format_of(container) == "mp3":
-                names = id3.read(file, data.size).beyond_ffmpeg
-                media.extras |= {f"the ID3 frame {name}" for name in names}
+        inventory.check(data)
         at, joined = _add_part(media, data, 0, remarks)
         while joined and (added := _add_joined(media, data, at, remarks)):
             at, joined = added
@@ -62,11 +51,11 @@ def _add_part(media: Media, data: Bytes, start: int, remarks: Remarks) -> tuple[
     Raises if there is no recording here that fits the first.
     """
     with library.reading(media.url(start)) as container:
-        name = format_of(container)
+        name, last_tags = format_of(container), {} if start else tags.of_file(container)
         extent, damaged = _walk(container, data, start)
         join = _first_join(container) if name == "mpegts" else 0
-    end, extras = min(extent.end, data.size), extent.extras
-    following = data.past_tags(end, extras)
+    end = min(extent.end, data.size)
+    following = id3.past_tags(data, end)
     bare_frames = name in walkers.FROM_FIRST_PACKET and data.at(following, 1) == b"\xff"
     joined = data.opens_recording(following) or (bare_frames and following > end)
     if following < data.size and not joined and name in _RESYNCHRONISING:
@@ -79,19 +68,45 @@ def _add_part(media: Media, data: Bytes, start: int, remarks: Remarks) -> tuple[
     part = read_part(media.url(start, end if end < data.size else None))
     if media.parts and not _fits(media.parts[0], part):
         raise library.no_sound()
-    unknown_streams = not join and not extent.stream_ids <= part.ids
+    unknown_streams = not join and not extent.stream_ids <= {track.id for track in part.tracks}
     part.damaged |= damaged or extent.end > data.size or unknown_streams
-    if extent.payload and (unused := _unused_payload(part, extent.payload)):
-        remarks.loss(describe_unread(unused))
+    if extent.unread and not part.damaged:
+        remarks.loss(describe_unread(extent.unread))
+    part.tags = last_tags | part.tags  # FFmpeg finds an ID3v1 tag only at the end of the whole
+    _add_structure(part, extent)
+    _add_outer_tags(part, data, start, end, following)
+    if not media.parts:
+        media.stored, media.quicktime = extent.stored, extent.quicktime
     media.parts.append(part)
-    media.extras |= extras
     media.accounted &= name in walkers.WALKERS
     return following, joined
 
 
+def _add_structure(part: Part, extent: Extent) -> None:
+    """What the walker found, to what the demuxer did."""
+    for track in part.tracks:
+        key = track.index if part.format == "matroska" else track.id
+        if track.kind != contents.COVER:
+            track.details += extent.details.pop(key, Counter())
+        if track.id in extent.data_ids:
+            track.kind = contents.DATA
+    for held in (extent.contents, *extent.details.values()):
+        part.extras.update(held)
+    part.tags |= extent.tags
+
+
+def _add_outer_tags(part: Part, data: Bytes, start: int, end: int, following: int) -> None:
+    """Those that are stuck on before and after it."""
+    last = list(id3.between(data, end, following))
+    for tag in (*id3.between(data, start, id3.past_v2(data, start)), *last):
+        found = id3.items(tag, read_by_ffmpeg=part.format in walkers.FROM_FIRST_PACKET)
+        part.extras.update(item for item in found if item not in part.extras)
+    part.last_tags = b"".join(map(id3.current, last))
+
+
 def _walk(container: InputContainer, data: Bytes, start: int) -> tuple[Extent, bool]:
     """Also tells whether the demuxer skipped anything on its way to the first packet."""
-    name, at = format_of(container), data.past_id3(start)
+    name, at = format_of(container), id3.past_v2(data, start)
     if name not in walkers.WALKERS:
         return Extent(data.size), False
     if name not in walkers.FROM_FIRST_PACKET:
@@ -99,7 +114,7 @@ def _walk(container: InputContainer, data: Bytes, start: int) -> tuple[Extent, b
     with contextlib.suppress(library.Impassable):
         for packet in library.packets(container, list(container.streams.audio)):
             first = start + (packet.pos or 0)
-            skipped = first - data.past_tags(at, set())
+            skipped = first - id3.past_tags(data, at)
             return walkers.WALKERS[name](data, first), skipped > _LONGEST_FRAME
     return Extent(data.size), False
 
@@ -133,15 +148,3 @@ def _fits(first: Part, part: Part) -> bool:
         return [(t.index, t.codec, in_band or t.setup, not t.sound) for t in of.timed]
 
     return make(first) == make(part)
-
-
-def _unused_payload(part: Part, payload: int) -> int:
-    """Bytes among an MP4's packets that no track claims, as after a crash of the recorder."""
-
-    def unused(of: Part) -> int:
-        count = payload - sum(track.byte_count for track in of.tracks)
-        return count if count > _MP4_SLACK_BYTES + _MP4_SLACK_SHARE * payload else 0
-
-    # What was cut away, or is a chapter's picture, is claimed and yet not played.
-    everything = {"ignore_editlist": "1", "ignore_chapters": "1"}
-    return 0 if part.damaged else unused(part) and unused(read_part(part.url, **everything))

@@ -6,12 +6,18 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 import av
-from av.container import OutputContainer
+from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 from av.video import VideoStream
 
+from livederev.errors import LivederevError
+from livederev.files.common import contents
 from livederev.files.common.recording import Media
-from livederev.files.ffmpeg import library
+from livederev.files.ffmpeg import library, tags
+from livederev.files.ffmpeg.hidden import Sieve
+from livederev.files.formats import containers
+from livederev.files.formats.containers import Container
+from livederev.files.writing.muxers import MP4_FAMILY, options
 
 # A transport stream takes anything, but no player would know the rest.
 _KNOWN_IN_TRANSPORT = (
@@ -19,44 +25,76 @@ _KNOWN_IN_TRANSPORT = (
     "mp3", "ac3", "eac3", "dts", "truehd", "opus", "pcm_bluray", "s302m", "dvb_subtitle",
     "dvb_teletext", "hdmv_pgs_subtitle", "timed_id3", "klv",
 )  # fmt: skip
-MP4_FAMILY = ("mov", "mp4", "3gp", "3g2")
+_SOUND_ALONE = ".wav, for the sound alone"
 
 
-def add_copy(output: OutputContainer, original: Stream) -> Stream | None:
-    """None if the container cannot hold it. A muxer says so only as it writes, so it is tried."""
-    muxer, options = output.format.name, output.container_options
+def check_pictures(original: InputContainer, container: Container, media: Media) -> None:
+    """Refuse a container that cannot show the picture as it is."""
+    kind = containers.kind_of(media)
+    its_own = next(suffix for suffix, known in containers.CONTAINERS.items() if known == kind)
+    for stream in original.streams:
+        if library.kind_of(stream) == contents.PICTURE and _tag_in(container, stream) is None:
+            choices = [its_own] * kind.picture + [".mkv"] * (container.muxer != "matroska")
+            others = [
+                s for s in dict.fromkeys(choices) if containers.CONTAINERS[s].name != container.name
+            ]
+            raise LivederevError(
+                f"{container.name} cannot hold its picture, which is never encoded anew. "
+                f"Write {' or '.join(others) or _SOUND_ALONE}."
+            )
+    if not container.splices and any(t.needs_hiding for part in media.parts for t in part.tracks):
+        can = kind.picture and containers.for_original(kind, media).splices
+        remedy = f"{its_own}, which keeps them hidden" if can else _SOUND_ALONE
+        raise LivederevError(
+            "it was trimmed without being encoded anew, so it still holds frames that it hides. "
+            f"Written as {container.name}, what was cut away would play again. "
+            f"Write {remedy}."
+        )
+
+
+def add_copy(output: OutputContainer, container: Container, original: Stream) -> Stream | None:
+    """None if the container cannot hold it."""
+    tag = _tag_in(container, original)
+    return None if tag is None else add(output, original, tag)
+
+
+def _tag_in(container: Container, original: Stream) -> str | None:
+    """Empty for the muxer's own, and None if none will do. A muxer says so only as it writes."""
+    muxer = str(container.muxer)
     name = library.codec_name(original) or getattr(original, "name", None)
     if muxer == "mpegts" and name not in _KNOWN_IN_TRANSPORT:
         return None
     if original.type == "data" and muxer != "mpegts" and name != "bin_data":
         return None
-    trial_options = {key: value for key, value in options.items() if key != "movflags"}
     for tag in _codec_tags(original, muxer):
         with contextlib.suppress(av.FFmpegError, ValueError):
-            with av.open(io.BytesIO(), "w", muxer, container_options=trial_options) as trial:
+            with av.open(io.BytesIO(), "w", muxer, container_options=options(container)) as trial:
                 add(trial, original, tag)
                 trial.start_encoding()
-            return add(output, original, tag)
+            return tag
     return None
 
 
-def _codec_tags(original: Stream, muxer: str) -> list[str | None]:
-    """FFmpeg would call HEVC hev1, which Apple's players do not open."""
-    if muxer not in MP4_FAMILY or original.type != "video" or not original.codec_context:
-        return [None]
-    if original.container.format.name.startswith("mov"):
-        return [original.codec_context.codec_tag, None]
-    return ["hvc1", None] if library.codec_name(original) == "hevc" else [None]
+def _codec_tags(original: Stream, muxer: str) -> list[str]:
+    """FFmpeg would call HEVC hev1, which Apple's players do not open. ProRes's is its kind."""
+    if original.type != "video" or not original.codec_context:
+        return [""]
+    name, within_mp4 = library.codec_name(original), muxer in MP4_FAMILY
+    if name == "prores" or (within_mp4 and library.format_of(original.container) == "mov"):
+        return [original.codec_context.codec_tag, ""]
+    return ["hvc1", ""] if within_mp4 and name == "hevc" else [""]
 
 
-def add(output: OutputContainer, original: Stream, tag: str | None = None) -> Stream:
+def add(output: OutputContainer, original: Stream, tag: str = "") -> Stream:
     stream = output.add_stream_from_template(original, opaque=True)
-    stream.metadata.update(library.as_text(original.metadata))
+    stream.metadata.update(tags.of_track(original))
     stream.disposition = original.disposition
     if tag:
         stream.codec_context.codec_tag = tag
     if isinstance(stream, VideoStream) and isinstance(original, VideoStream):
         stream.codec_context.sample_aspect_ratio = original.sample_aspect_ratio or Fraction(0)
+        if rate := original.average_rate:  # a timecode counts by it
+            stream.codec_context.framerate = rate
     return stream
 
 
@@ -66,8 +104,11 @@ def packets(media: Media, copies: dict[int, Stream]) -> Iterator[library.Packet]
     for part, shift in media.placed():
         with library.reading(part.url) as container, contextlib.suppress(library.Impassable):
             streams = [stream for stream in container.streams if stream.index in copies]
+            sieves = {stream.index: Sieve(library.kind_of(stream)) for stream in streams}
             for packet in library.packets(container, streams) if streams else ():
                 index, copy = packet.stream_index, copies[packet.stream_index]
+                if not sieves[index].passes(packet):
+                    continue
                 _retime(packet, shift, copy.time_base or packet.time_base)
                 if packet.dts is None and index in latest:  # Matroska's first, in a later part
                     packet.dts = latest[index]

@@ -31,20 +31,33 @@ def add_track(
     if source.description.codec == "vorbis":
         return _add_vorbis(output, source, stack.enter_context(scratch_beside(path)), stack)
     audio = source.description
+    codec, (_, layout) = CODECS[str(audio.codec)], _trial(audio, output.format.name)
+    stream = output.add_stream(codec.encoder, audio.rate, time_base=Fraction(1, audio.rate))
+    assert isinstance(stream, AudioStream)
+    _set_up(stream.codec_context, audio, layout)
+    return stream, _encode(stream, source)
+
+
+def run_in(audio: Description) -> int:
+    """The frames that its encoder puts ahead of the sound."""
+    encoder, layout = _trial(audio, "mp4")
+    silence = av.AudioFrame.from_ndarray(np.zeros((1, audio.rate * audio.channels)), "dbl", layout)
+    silence.sample_rate, silence.time_base, silence.pts = audio.rate, Fraction(1, audio.rate), 0
+    first, *_ = encoder.encode(silence)
+    return round(-(first.pts or 0) * first.time_base * audio.rate)
+
+
+def _trial(audio: Description, muxer: str) -> tuple[av.AudioCodecContext, str]:
+    """An open encoder, and the best layout that it takes."""
     codec = CODECS[str(audio.codec)]
-    for layout in _layouts(audio, output.format.name):
+    for layout in _layouts(audio, muxer):
         trial = av.CodecContext.create(codec.encoder, "w")
         assert isinstance(trial, av.AudioCodecContext)
         with contextlib.suppress(av.FFmpegError):
             _set_up(trial, audio, layout)
             trial.open()
-            break
-    else:
-        raise LivederevError(f"{codec.label} cannot encode sound of this form. Write .wav or .mkv.")
-    stream = output.add_stream(codec.encoder, audio.rate, time_base=Fraction(1, audio.rate))
-    assert isinstance(stream, AudioStream)
-    _set_up(stream.codec_context, audio, layout)
-    return stream, _encode(stream, source)
+            return trial, layout
+    raise LivederevError(f"{codec.label} cannot encode sound of this form. Write .wav or .mkv.")
 
 
 def _bit_rate(audio: Description) -> int:

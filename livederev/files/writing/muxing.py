@@ -19,18 +19,11 @@ from livederev.files.common import contents
 from livederev.files.common.audio import Source
 from livederev.files.common.recording import Media, url
 from livederev.files.ffmpeg import library, tags
-from livederev.files.ffmpeg.library import COVER, kind_of
-from livederev.files.formats import containers, id3
+from livederev.files.ffmpeg.library import kind_of
 from livederev.files.formats.containers import Container
 from livederev.files.replacing import DISK_FULL
-from livederev.files.writing import copying, encoding
+from livederev.files.writing import copying, encoding, muxers, restoring
 
-_OPTIONS = {
-    "aiff": {"write_id3v2": "1"},
-    "adts": {"write_id3v2": "1"},
-    "mpegts": {"max_delay": "700000", "mpegts_m2ts_mode": "0"},  # µs, as the ffmpeg command has it
-    "matroska": {"default_mode": "passthrough"},
-}
 _OGG_FAMILY = ("ogg", "opus")
 _WITH_COVER_STREAM = ("mp3", "flac", "aiff", "mp4")
 
@@ -44,25 +37,21 @@ def write(
 
     What the container cannot take is left out, to be missed when the result is read back.
     """
-    as_they_are = id3.Tags()
-    if media and container.muxer == media.parts[0].format == "mp3":
-        with open(media.path, "rb") as original_file:
-            as_they_are = id3.read(original_file, media.path.stat().st_size)
+    bare = bool(media and restoring.applies(media, container, sources[0].description))
     with contextlib.ExitStack() as stack:
         original = stack.enter_context(library.reading(media.url())) if media else None
-        output = stack.enter_context(_opened(path, container))
+        if original and media and container.picture:
+            copying.check_pictures(original, container, media)
+        output = stack.enter_context(_opened(path, container, bare))
         tracks, rest = _add_tracks(output, container, sources, original, media, path, stack)
         numbers = [output.streams.audio.index(stream) + 1 for stream, _ in tracks]
         covers: list[library.Packet] = []
-        if as_they_are.frames:
-            room = sum(map(len, as_they_are.frames))
-            output.container_options["metadata_header_padding"] = str(room)
-        else:
+        if not bare:
             output.metadata.update(tags.current(sources[0].description.tags))
             if original and media:
                 _add_chapters(output, original, media)
                 covers = _add_covers(output, original)
-        if container.muxer in copying.MP4_FAMILY:
+        if container.muxer in muxers.MP4_FAMILY:
             _choose_mp4_flags(output, container, has_cover=bool(covers))
         output.start_encoding()
         output.mux(covers)
@@ -70,20 +59,16 @@ def write(
             original.close()  # an MP4's index takes megabytes
         for packet in heapq.merge(*(packets for _, packets in tracks), rest, key=_time):
             output.mux_one(packet)
-    with open(path, "rb+") as file:
-        id3.write(file, as_they_are)
+    if media:
+        restoring.restore(path, container, media, bare)
     return numbers
 
 
 @contextlib.contextmanager
-def _opened(path: Path, container: Container) -> Iterator[OutputContainer]:
-    options = dict(_OPTIONS.get(str(container.muxer), {}))
-    if container == containers.M2TS:
-        options["mpegts_m2ts_mode"] = "1"
-    if container == containers.M4A:  # PyAV gives FFmpeg's own muxer for it no cover
-        options["brand"] = "M4A "
-    if container.muxer in copying.MP4_FAMILY:
-        options["strict"] = "unofficial"  # keeps Dolby Vision's and 360° video's descriptions
+def _opened(path: Path, container: Container, bare: bool) -> Iterator[OutputContainer]:
+    options = muxers.options(container)
+    if bare and container.muxer != "mp3":  # there it would also leave the codec's delay unsigned
+        options |= {"fflags": "+bitexact", "write_id3v2": "0"}  # not even the muxer's name
     output = av.open(url(path), "w", container.muxer, container_options=options)
     try:
         try:
@@ -128,16 +113,12 @@ def _add_tracks(
             added, packets = encoding.add_track(output, source, path, stack)
             tracks.append((added, packets))
             if container.many_tracks and original.format.name != "ogg":
-                added.metadata.update(tags.current(stream.metadata))
+                added.metadata.update(tags.current(tags.of_track(stream)))
                 added.disposition = stream.disposition
-        elif _belongs(stream, kind, container):
-            if copy := copying.add_copy(output, stream):
-                copies[stream.index] = copy
-            elif kind == contents.PICTURE:
-                raise LivederevError(
-                    f"{container.name} cannot hold its picture, which is never encoded anew. "
-                    "Write .mkv, or the format that it has."
-                )
+        elif _belongs(stream, kind, container) and (
+            copy := copying.add_copy(output, container, stream)
+        ):
+            copies[stream.index] = copy
     return tracks, copying.packets(media, copies) if copies else iter(())
 
 
@@ -165,14 +146,16 @@ def _add_chapters(output: OutputContainer, original: InputContainer, media: Medi
 def _add_covers(output: OutputContainer, original: InputContainer) -> list[library.Packet]:
     """Returns the packets of those that are streams."""
     muxer, packets = output.format.name, []
-    streams = [stream for stream in original.streams if kind_of(stream) == COVER]
+    streams = [stream for stream in original.streams if kind_of(stream) == contents.COVER]
     # A demuxer gives the covers first.
     for _, packet in zip(streams, library.packets(original, streams), strict=False):
         cover = tags.Cover(packet.stream, bytes(packet))
         if muxer in _OGG_FAMILY:
             output.metadata.setdefault("METADATA_BLOCK_PICTURE", cover.as_comment())
         elif muxer == "matroska":
-            output.add_attachment(cover.file_name, cover.mime_type, cover.data)
+            attached = output.add_attachment(cover.file_name, cover.mime_type, cover.data)
+            if title := library.as_text(cover.stream.metadata).get("title"):
+                attached.metadata["title"] = title
         elif muxer in _WITH_COVER_STREAM:
             with contextlib.suppress(ValueError):  # the container does not know its codec
                 packet.stream = copying.add(output, cover.stream)

@@ -4,11 +4,11 @@ import contextlib
 import io
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from livederev.errors import LivederevError, Notify
-from livederev.files.common.audio import Description, Source
+from livederev.files.common.audio import Description, Remarks, Source
 from livederev.files.common.recording import Recording
 from livederev.files.formats import containers, sndfile, streams
 from livederev.files.formats.containers import Container
@@ -28,16 +28,23 @@ def check_target(path: Path | None, raw: bool, overwrite: bool) -> Container:
 
 
 def write(
-    path: Path | None, container: Container, tracks: list[Source], original: Recording | None = None
+    path: Path | None,
+    container: Container,
+    tracks: list[Source],
+    original: Recording | None = None,
+    pause: Callable[[], None] = lambda: None,
 ) -> list[int]:
     """Write tracks that were fitted to `container`, and return their numbers there.
 
-    None stands for standard output.
+    None stands for standard output. `pause` is called during a long copy, and may raise.
     """
     if path and container.muxer:
-        from livederev.files.writing import muxing
+        from livederev.files.writing import muxing, splicing
 
-        return muxing.write(path, container, tracks, original.media if original else None)
+        media = original.media if original else None
+        if media and container.splices:
+            return splicing.write(path, container, tracks, media, pause)
+        return muxing.write(path, container, tracks, media)
     (track,) = tracks
     with io.FileIO(path or 1, "w", closefd=path is not None) as stream:
         if os.name == "posix":
@@ -58,7 +65,9 @@ def check_recording(path: Path, overwrite: bool) -> None:
 def open_recording(path: Path, rate: int, channels: int, notify: Notify) -> Iterator[Write]:
     """Write straight to `path`. A recording cannot be made again, so even half is kept."""
     container = containers.container_for(path, raw=False)
-    audio = containers.fit(Description(rate, channels, "PCM_24"), container, notify)
+    audio = containers.fit(
+        Description(rate, channels, "PCM_24"), container, Remarks(notify, notify)
+    )
     with explain_write_errors(path), io.FileIO(path, "w") as stream:
         if container == containers.WAV:
             writer = _write_stream(stream, container, audio)

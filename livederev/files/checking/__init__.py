@@ -1,0 +1,1 @@
+"""The result is read back. Whatever the input holds and it does not is lost, and is named."""

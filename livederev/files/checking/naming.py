@@ -1,0 +1,54 @@
+"""Puts losses into sentences."""
+
+import shlex
+import subprocess
+import sys
+from itertools import count
+from pathlib import Path
+
+from livederev.files.common import contents
+from livederev.files.common.contents import Contents
+
+_TRACKS = (contents.PICTURE, contents.SOUND, contents.SUBTITLES)
+_MOST_NAMED = 12  # in one sentence
+_PLAINER = {"a track's title": "a track's name", "a track's handler_name": "a track's name"}
+
+
+def sentences(lost: Contents, where: str) -> list[str]:
+    names = {_PLAINER.get(item.words, item.words) for item in lost}
+    if contents.CHAPTERS in names:
+        names = {name for name in names if not name.startswith(f"{contents.CHAPTERS}' ")}
+    said = []
+    if tracks := [name for name in _TRACKS if name in names]:
+        said.append(f"{' and '.join(tracks)} cannot go into {where}.")
+    if tags := {name for name in names if name.startswith(contents.TAG)}:
+        listed = _listed({name.removeprefix(contents.TAG) for name in tags})
+        said.append(f"tags left out, as they cannot be written to {where}: {listed}.")
+    if contents.POSITIONS in names:
+        said.append(
+            f"{where} cannot name its {contents.POSITIONS}, so the channels keep only their order."
+        )
+    if contents.TRIMMED.words in names:
+        said.append(f"{contents.TRIMMED.words}, and was still in the file, is left out.")
+    if rest := names - {*tracks, *tags, contents.POSITIONS, contents.TRIMMED.words}:
+        said.append(f"left out, as it cannot be written to {where}: {_listed(rest)}.")
+    return said
+
+
+def command_beside(source: Path, flags: list[str]) -> str:
+    """One that cleans a file into a name that is free."""
+    names = (source.with_stem(f"{source.stem}-dry{n if n > 1 else ''}") for n in count(1))
+    paths = (source, next(name for name in names if not name.is_symlink() and not name.exists()))
+    words = [
+        "livederev",
+        "process",
+        *(f"./{p}" if str(p).startswith("-") else str(p) for p in paths),
+    ]
+    return (subprocess.list2cmdline if sys.platform == "win32" else shlex.join)([*words, *flags])
+
+
+def _listed(names: set[str]) -> str:
+    """A file's own names are printed only as far as a terminal can show them."""
+    shown = ["".join(c if c.isprintable() else "?" for c in name[:100]) for name in sorted(names)]
+    more = f" and {len(shown) - _MOST_NAMED} more" if len(shown) > _MOST_NAMED else ""
+    return ", ".join(shown[:_MOST_NAMED]) + more
