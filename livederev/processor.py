@@ -168,7 +168,8 @@ class Dereverberator:
         silence = np.zeros((self._framing.hop, channels), np.int16)
         out = np.empty((len(silence), self._outputs(channels)), np.int16)
         with announcing_compilation():
-            self._new_path(channels, deep=False).process(silence, out, FULL_SCALE[out.dtype], 1.0)
+            path = self._new_path(channels, deep=False)
+            path.process(silence, out, FULL_SCALE[out.dtype], 1.0, played=silence)
 
     def _outputs(self, channels: int) -> int:
         return channels
