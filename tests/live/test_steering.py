@@ -89,6 +89,65 @@ def test_a_microphone_that_keeps_losing_sound_does_not_drive_the_delay_up(lost):
     assert delays.max() < 3 * LEAST_MARGIN + BLOCK
 
 
+def simulate_cycles(seconds, cycle, ready=lambda due: due, block=BLOCK):
+    """Return the moments of the breaks, the delay in each cycle, and the dropouts counted.
+
+    Each cycle brings that much of the microphone, and takes as much from the speaker or, if it has
+    less, nothing. What a cycle brings is `ready` at another moment, and a millisecond later still.
+    """
+    steering, breaks, delays, counted = Steering(in_cycles=True), [], [], 0
+    heard = unplayed = now = 0.0
+    for due in np.arange(cycle, seconds, cycle):
+        if unplayed >= cycle:
+            unplayed -= cycle
+        elif steering.settled:
+            breaks.append(due)
+        heard += cycle
+        while heard > block - 1e-9 and ready(due) + 0.001 < due + cycle:
+            before, now, heard = now, ready(due) + 0.001, heard - block
+            shift = steering.steer(unplayed, block, now - before)
+            unplayed += max(block / steering.speed + shift, 0)
+            breaks += [now] * bool(shift and steering.settled)
+            counted += steering.overdue and steering.settled
+        delays.append(heard + unplayed)
+    return breaks, np.array(delays), counted
+
+
+LONG_CYCLES = [1024 / 48000, 1024 / 44100]
+
+
+@pytest.mark.parametrize("block", [BLOCK, BLOCK / 2, 704 / 44100])
+@pytest.mark.parametrize("cycle", [256 / 48000, 512 / 48000, *LONG_CYCLES])
+def test_a_servers_cycle_adds_little_to_the_delay(cycle, block):
+    breaks, delays, counted = simulate_cycles(60, cycle, block=block)
+    assert (breaks, counted) == ([], 0)
+    assert -0.001 < delays[-1] - LEAST_MARGIN - block < 0.006
+
+
+@pytest.mark.parametrize("cycle", LONG_CYCLES)
+def test_in_long_cycles_a_stall_of_19_ms_is_no_break_and_adds_no_delay(cycle):
+    breaks, delays, counted = simulate_cycles(60, cycle, stalls(np.arange(5, 60, 0.3013), 0.019))
+    assert (breaks, counted) == ([], 0)
+    assert delays[-1] == pytest.approx(simulate_cycles(60, cycle)[1][-1], abs=0.002)
+
+
+@pytest.mark.parametrize("length", [0.03, 0.05])
+@pytest.mark.parametrize("cycle", LONG_CYCLES)
+def test_in_long_cycles_the_margin_still_grows_on_a_busy_machine(cycle, length):
+    starts = sorted(np.random.default_rng(1).uniform(10, 40, 60))
+    breaks, delays, _ = simulate_cycles(75, cycle, stalls(starts, length))
+    assert 1 <= len(np.unique(np.floor(breaks))) <= 4
+    assert delays[-1] < LEAST_MARGIN + BLOCK + 0.007
+
+
+@pytest.mark.parametrize("start", 10 + np.arange(4) * LONG_CYCLES[0])
+def test_in_long_cycles_a_single_stall_is_counted_and_its_delay_is_soon_gone(start):
+    cycle = LONG_CYCLES[0]
+    breaks, delays, counted = simulate_cycles(16, cycle, stalls([start], 0.06))
+    assert counted == 1 and np.ptp(breaks) < 0.1
+    assert delays[-1] < delays[round(9 / cycle)] + 0.007
+
+
 def test_the_burst_that_a_stream_opens_with_is_shed():
     breaks, delays, _ = simulate(5, ready=lambda due: max(due - 0.15, 0))
     assert breaks == []

@@ -30,9 +30,16 @@ MOST_EXCESS = 0.025
 # Just after a gap, one more cut is not noticed. What is cut then is what the stall held back.
 MOST_EXCESS_AFTER_GAP = 0.012
 
+# A server that works in cycles hands over blocks in bursts, and takes no sound until its next
+# cycle. So a block's wait for its burst counts as slack, or a long cycle would add to the delay.
+LONGEST_WAIT = 0.016  # in a cycle of 1024 frames at 48 kHz. More than that is lateness
+MOST_USUAL_WAIT = 0.006  # which still leaves a whole cycle unplayed, also at 44.1 kHz
+SLOWEST_CLOCK = 1.01  # of a microphone, whose falling behind must not add up to a wait
+
 
 class Steering:
-    def __init__(self) -> None:
+    def __init__(self, in_cycles: bool = False) -> None:
+        """`in_cycles` tells that one cycle of a server drives both devices."""
         self.least_margin = self.margin = self.usual_slack = LEAST_MARGIN
         self.speed = 1.0  # of playing
         # Whether the last block came after all the sound in hand was due. The slack need not show
@@ -41,31 +48,39 @@ class Steering:
         self._now = 0.0
         self._last_break = self._last_late = -math.inf
         self._hold_until = self._excess_since = self._in_hand = 0.0
+        self._longest_wait = LONGEST_WAIT if in_cycles else 0.0
+        self._wait = self._usual_wait = 0.0
 
     @property
     def settled(self) -> bool:
         return self._now > OPENING
 
-    def steer(self, slack: float, length: float, interval: float) -> float:
+    def steer(self, unplayed: float, length: float, interval: float) -> float:
         """Return the silence to play before a block or, if negative, how much of it to leave out.
 
         The block lasts `length`, and is ready `interval` after the one before.
         """
         self._now += interval
         self._shrink(length)
+        self._note_wait(length, interval)
+        slack = unplayed + min(self._usual_wait, MOST_USUAL_WAIT)
         # PipeWire leaves a remnant unplayed when it runs dry.
-        ran_dry = slack <= 0 or (slack < self.margin / 2 and interval > self._in_hand)
+        ran_dry = unplayed <= 0 or (slack < self.margin / 2 and interval > self._in_hand)
         shortfall = max(interval - self._in_hand, 0)
         self.overdue = shortfall > READING_ERROR
-        self._in_hand = slack + length
+        self._in_hand = unplayed + length + self._wait
+        # The remnant of a long cycle is as large as the usual slack, and so only the time tells.
+        missed_a_cycle = self.overdue and self._usual_wait > MOST_USUAL_WAIT
+        # No margin covers a longer stall. Nor does one help against a microphone that keeps
+        # losing sound: that wears the usual slack down first, and so asks for little here.
+        if (ran_dry or missed_a_cycle) and interval < MOST_MARGIN:
+            self._grow(HEADROOM * (self.usual_slack + shortfall))
         if ran_dry:
-            # No margin covers a longer stall. Nor does one help against a microphone that keeps
-            # losing sound: that wears the usual slack down first, and so asks for little here.
-            if interval < MOST_MARGIN:
-                self._grow(HEADROOM * (self.usual_slack + shortfall))
             return self._jump(self.margin)
+        if missed_a_cycle:
+            self._last_break = self._now
 
-        excess = slack - self.margin
+        excess = unplayed - self.margin  # this block may not have waited at all
         if excess < MOST_EXCESS:
             self._excess_since = self._now
         after_gap = self._now - self._last_break < EVENT
@@ -76,6 +91,12 @@ class Steering:
             self._grow(HEADROOM * (self.usual_slack - slack))
         self._glide(slack, length)
         return 0.0
+
+    def _note_wait(self, length: float, interval: float) -> None:
+        """The last block of a burst has waited least, and each one before it a block longer."""
+        behind = self._wait + interval - SLOWEST_CLOCK * length
+        self._wait = min(max(behind, 0), self._longest_wait)
+        self._usual_wait += min(length / AVERAGING, 1) * (self._wait - self._usual_wait)
 
     def _shrink(self, length: float) -> None:
         calm = self._now > self._hold_until
