@@ -4,19 +4,19 @@ import atexit
 import contextlib
 import ctypes
 import gc
-import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from livederev.errors import LivederevError
+from livederev.live.environment import opening_with
 
 NOT_ANSWERING = "the sound system is not responding. If that lasts, restart it."
 CLOSING_SECONDS = 0.5
@@ -31,7 +31,8 @@ _ALSA_USUAL_PIECES = 4
 _DRAINING_SECONDS, _DRAINING_TRIES = 0.03, 20
 # PulseAudio can abort when a client leaves while its last sound is still passing through a monitor.
 _LETTING_GO_SECONDS = 0.04
-_opening_lock = threading.Lock()  # the environment and ALSA's count of pieces are the process's
+
+_Opened = TypeVar("_Opened")
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Wiring:
     environment: dict[str, str] = field(default_factory=dict)  # read by libpulse while opening
     # The microphone's sound comes in odd amounts, so that a piece can be as late as it is long.
     uneven: bool = False
+    in_cycles: bool = False  # one cycle of a server drives both
 
 
 class Speaker:
@@ -118,34 +120,60 @@ def start(wiring: Wiring, callback: Any, piece_frames: int) -> tuple[Any, Speake
 
     def open_both() -> tuple[Any, Speaker]:
         with contextlib.ExitStack() as undo:
-            piece = round(_PIECE_SECONDS * wiring.output.rate)
-            output = _open(sounddevice.RawOutputStream, wiring.output, piece, None, undo)
-            speaker = Speaker(output, wiring.output)
+            # First, as on PipeWire it brings the clock for both. A stream that is already playing
+            # when its clock changes is often a cycle late for good, and does not tell.
             microphone = _open(
                 sounddevice.RawInputStream, wiring.input, piece_frames, callback, undo
             )
+            piece = round(_PIECE_SECONDS * wiring.output.rate)
+            output = _open(sounddevice.RawOutputStream, wiring.output, piece, None, undo)
+            speaker = Speaker(output, wiring.output)
             undo.pop_all()
         return microphone, speaker
 
-    def close_both(late: Future[Any]) -> None:
-        if not late.exception():
-            microphone, speaker = late.result()
-            _abort_and_close(microphone)
-            speaker.close()
+    def close_both(streams: tuple[Any, Speaker]) -> None:
+        _abort_and_close(streams[0])
+        streams[1].close()
 
-    with _opening_lock, _environment(wiring.environment):
-        opening = _on_own_thread(open_both, _OPENING_SECONDS)
-    if not opening.done():
-        opening.add_done_callback(close_both)
+    return _in_time(open_both, close_both, wiring.environment, "the microphone and speaker")
+
+
+def start_input(port: Port, callback: Any, piece_frames: int) -> Any:
+    """Start the stream of the input that carries the loudspeaker's sound."""
+
+    def open_one() -> Any:
+        with contextlib.ExitStack() as undo:
+            stream = _open(load().RawInputStream, port, piece_frames, callback, undo)
+            undo.pop_all()
+        return stream
+
+    return _in_time(open_one, _abort_and_close, {}, "the loudspeaker's input")
+
+
+def _in_time(
+    opening: Callable[[], _Opened],
+    closing: Callable[[_Opened], None],
+    environment: dict[str, str],
+    what: str,
+) -> _Opened:
+    """Return what `opening` opens. If that takes too long, it is closed whenever it comes."""
+
+    def close_late(late: Future[_Opened]) -> None:
+        if not late.exception():
+            closing(late.result())
+
+    with opening_with(environment):  # which also guards ALSA's count of pieces
+        outcome: Future[_Opened] = _on_own_thread(opening, _OPENING_SECONDS)
+    if not outcome.done():
+        outcome.add_done_callback(close_late)
         raise LivederevError(NOT_ANSWERING)
     try:
-        streams: tuple[Any, Speaker] = opening.result()
-    except sounddevice.PortAudioError as error:
+        return outcome.result()
+    except load().PortAudioError as error:
         raise LivederevError(
-            f"cannot open the microphone and speaker: {error.args[0]}. "
-            "Check that they are plugged in and not in use; `livederev devices` lists them."
+            f"cannot open {what}: {error.args[0]}. Check that all is plugged in and not in use; "
+            "`livederev devices` lists the devices."
         ) from None
-    return streams
 
 
 def _open(kind: Any, port: Port, piece: int, callback: Any, undo: contextlib.ExitStack) -> Any:
@@ -180,6 +208,13 @@ def _buffer_in_pieces(port: Port, piece: int) -> Iterator[float]:
         yield (pieces - 1) * piece / port.rate  # PortAudio adds one
     finally:
         set_pieces(_ALSA_USUAL_PIECES)
+
+
+def is_running(stream: Any) -> bool:
+    try:
+        return bool(stream.active)
+    except load().PortAudioError:
+        return False
 
 
 def close(stream: Any) -> None:
@@ -252,15 +287,3 @@ def join_com() -> None:
 def abandon() -> None:
     """Let Python exit although a stream is stuck, which sounddevice would otherwise wait for."""
     atexit.unregister(load()._exit_handler)
-
-
-@contextlib.contextmanager
-def _environment(values: dict[str, str]) -> Iterator[None]:
-    before = {name: os.environ[name] for name in values if name in os.environ}
-    os.environ.update(values)
-    try:
-        yield
-    finally:
-        for name in values:
-            del os.environ[name]
-        os.environ.update(before)

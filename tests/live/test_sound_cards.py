@@ -145,7 +145,7 @@ def test_a_speaker_that_stops_taking_sound_is_reported(plug_in):
     system = plug_in(HEADSET, SPEAKERS)
     with LiveStream(config=UNCHANGED) as stream:
         stream.wait(1)
-        system.opened[0]._runs_dry_at = time.monotonic() + 5
+        system.opened[-1]._runs_dry_at = time.monotonic() + 5
         wait_until(lambda: "stopped taking sound" in str(stream.status.trouble), 5)
 
 

@@ -14,7 +14,7 @@ from support.sound_server import RATE
 from support.stalls import Stalls, hold_cores
 from support.steady_tone import breaks, steady_tone
 
-HOLDS = 40
+HOLDS, HELD_SECONDS = 40, 0.017
 
 
 @pytest.mark.realtime
@@ -34,14 +34,15 @@ def test_a_held_core_breaks_neither_our_sound_nor_another_programs(server, stall
         sources = ("mic", "speaker.monitor", "livederev", "headphones.monitor")
         taps = {source: start(Tap(server, source)) for source in sources}
         time.sleep(2)
-        held = hold_cores([*server.daemons, *(run.process for run in runs)], HOLDS)
+        processes = [*server.daemons, *(run.process for run in runs)]
+        held = hold_cores(processes, HOLDS, HELD_SECONDS)
         span = held[0] - 0.1, held[-1] + 0.2
         found = {source: tap.when(breaks, *span) for source, tap in taps.items()}
         assert min(decibels(tap.between(*span)) for tap in taps.values()) > -25
-    judged = np.count_nonzero(~stalls.excuse(held))  # the machine has longer stalls of its own
+    judged = np.count_nonzero(~stalls.outlast_the_margin(held))  # the machine adds its own
     print(f"{judged} of {HOLDS} judged; breaks:", {name: len(at) for name, at in found.items()})
     assert judged >= HOLDS / 4
-    assert [name for name, at in found.items() if not stalls.excuse(at).all()] == []
+    assert [name for name, at in found.items() if not stalls.outlast_the_margin(at).all()] == []
 
 
 def noted(*spans):
@@ -62,5 +63,8 @@ def test_a_stall_on_either_core_or_both_earns_it_only_for_a_while():
     assert stalls.spoiled(95, 105) == pytest.approx(0.09, abs=0.005)
 
 
-def test_a_stall_of_9_ms_excuses_no_break():
-    assert not noted((100, 100.0092)).excuse(np.arange(99, 101, 0.01)).any()
+def test_a_held_core_excuses_no_break_and_a_stall_of_9_ms_none_in_any_test():
+    moments = np.arange(99, 101, 0.01)
+    assert not noted((100, 100.001 + HELD_SECONDS)).outlast_the_margin(moments).any()
+    assert noted((100, 100.022)).outlast_the_margin(moments).any()
+    assert not noted((100, 100.0092)).excuse(moments).any()

@@ -29,10 +29,7 @@ class Player:
         channels = [f"--channels={audio.size // len(audio)}", f"--channel-map={channel_map}"]
         command = ["pacat", *_FORMAT, *channels, "--latency-msec=500"]
         command += [f"--device={sink}"] if sink else []
-        # PulseAudio can abort when a client is killed whose memory it shares.
-        (settings := server.folder / "player.conf").write_text("autospawn = no\nenable-shm = no\n")
-        env = server.env | {"PULSE_CLIENTCONFIG": str(settings)}
-        self.process = subprocess.Popen([*command, self._file.name], env=env)
+        self.process = subprocess.Popen([*command, self._file.name], env=server.killable_env)
 
     def __enter__(self):
         return self
@@ -49,7 +46,7 @@ class Tap:
     Shorter pieces would shorten PipeWire's cycle, and so hide what the program under test asks for.
     """
 
-    def __init__(self, server, source, piece_ms=16):
+    def __init__(self, server, source, piece_ms=22):
         command = ["parec", *_FORMAT, "--channels=1", f"--device={source}"]
         command.append(f"--latency-msec={piece_ms}")
         self._process = subprocess.Popen(command, env=server.env, stdout=subprocess.PIPE, bufsize=0)

@@ -53,6 +53,9 @@ class SoundServer:
                 "alsa.conf", "pcm.pulse.type pulse\npcm.default.type pulse"
             ),
         }
+        # For players: PulseAudio can abort when a client is killed whose memory it shares.
+        unshared = self._write("player.conf", "autospawn = no\nenable-shm = no")
+        self.killable_env = self.env | {"PULSE_CLIENTCONFIG": unshared}
 
     def start(self):
         need("pactl", "pacat")
@@ -151,6 +154,19 @@ class SoundServer:
 
     def unplug(self):
         self.pactl("unload-module", self._microphone)
+
+    def keep_only_a_silent_microphone(self, name):
+        """Unlike `mic` it has no sink behind it, so `speaker` is the last. Returns its module."""
+        if self.kind == "pulseaudio":
+            source = "module-null-source", f"source_name={name}", f"description={name}"
+        else:
+            source = "module-null-sink", f"sink_name={name}", "media.class=Audio/Source/Virtual"
+            source += (f"sink_properties=device.description={name}",)
+        module = self.pactl("load-module", *source)
+        wait_until(lambda: name in self.names("sources"), what=name)
+        self.unplug()
+        self.pactl("unload-module", self.module("sink_name=room"))
+        return module
 
     def set_default(self, kind, name):
         def took_effect():

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 
 import numpy as np
 
@@ -58,12 +59,14 @@ _HOLDS_APART = 0.3013  # no multiple of a cycle or a block, so that they fall on
 _TICK = 1e-4
 
 # Kinds of stall: so many seconds lost within so many, on any core, as sound crosses between them.
-CYCLE = 0.0096, 512 / 48000  # nearly a cycle of PipeWire's, which then breaks by itself
+BRIEF = 0.0096, 0.0107  # enough for a gap beside a drifting clock, or a browser's short cycle
 LONG = 0.012, 0.015  # enough that what it held back is cut out afterwards
+MARGIN = 0.019, 0.022  # leaves too little of the margin, and of PipeWire's cycle, to do the work in
 
 _HARMLESS_SECONDS = 0.007  # a block that is later than this may make the margin grow
 _GROWN_SECONDS = 16  # for how long after one the margin is meant to stay larger
 _BURST_SECONDS = 0.25  # stalls this close together add up to one late block
+_PATIENCE_SECONDS = 15  # for a calm spell
 _SPOILED_ESTOI = 0.3  # what speech loses when it is broken throughout
 
 
@@ -95,7 +98,7 @@ def watched():
         yield Stalls(spans)
 
 
-def hold_cores(processes, count, seconds=0.009):
+def hold_cores(processes, count, seconds):
     """Stall two cores in turn, `count` times in all, and return when. Needs root.
 
     The processes are tied to those cores first. Linux would move them out of the way, which it
@@ -127,8 +130,25 @@ class Stalls:
 
     def excuse(self, moments):
         """Whether breaks then may be a stall's own gap, or the cut that sheds its delay."""
-        gap = self.came(CYCLE, moments - 0.15, moments + 0.05)
+        gap = self.came(BRIEF, moments - 0.15, moments + 0.05)
         return gap | self.came(LONG, moments - 0.7, moments + 0.2)
+
+    def outlast_the_margin(self, moments):
+        """Like `excuse`, but only for a stall that the margin is not meant to cover."""
+        return self.came(MARGIN, moments - 0.7, moments + 0.2)
+
+    def calm(self, seconds, after):
+        """Wait for so many seconds without a stall, nor one in the `after` before. Return them.
+
+        A break moves the echo, which must be learned again. A restless machine is judged anyway.
+        """
+        begun = time.monotonic()
+        time.sleep(after + seconds)
+        while self.came(MARGIN, (now := time.monotonic()) - seconds - after, now):
+            if now > begun + _PATIENCE_SECONDS:
+                break
+            time.sleep(0.5)
+        return now - seconds, now
 
     def spoiled(self, start, end):
         """The share of that span in which breaks are excused."""

@@ -9,6 +9,7 @@ import queue
 import threading
 from collections.abc import Callable
 from time import monotonic
+from typing import Any
 
 import numpy as np
 import samplerate
@@ -27,13 +28,25 @@ MOST_QUEUED_BLOCKS = 64  # more than the largest margin, even in the shortest bl
 Block = NDArray[np.float32]  # (frames, channels)
 
 
+def converter_between(rate: int, other_rate: int, channels: int) -> tuple[Any, float]:
+    """Return a resampler that is fit for a voice, and its delay in seconds."""
+    lower_rate = min(rate, other_rate)
+    converter, look_ahead = QUICK_CONVERTER if lower_rate >= QUICK_FROM_RATE else WIDE_CONVERTER
+    return samplerate.Resampler(converter, channels), look_ahead / lower_rate
+
+
 class Playback:
     """Owns the speaker, and closes it when its thread ends."""
 
     def __init__(
-        self, speaker: Speaker, rate: int, channels: int, on_dropout: Callable[[], None]
+        self,
+        speaker: Speaker,
+        rate: int,
+        channels: int,
+        on_dropout: Callable[[], None],
+        in_cycles: bool = False,
     ) -> None:
-        self.steering = Steering()
+        self.steering = Steering(in_cycles)
         self.error: Exception | None = None
         self.last_played = monotonic()
         self._last_ready: float | None = None
@@ -41,10 +54,7 @@ class Playback:
         self._speaker, self._rate, self._on_dropout = speaker, rate, on_dropout
         self._blocks: queue.SimpleQueue[tuple[float, Block] | None] = queue.SimpleQueue()
         self._stopping = self._ran_dry = False
-        lower_rate = min(rate, speaker.rate)
-        converter, look_ahead = QUICK_CONVERTER if lower_rate >= QUICK_FROM_RATE else WIDE_CONVERTER
-        self._converter = samplerate.Resampler(converter, channels)
-        self._converter_delay = look_ahead / lower_rate
+        self._converter, self._converter_delay = converter_between(rate, speaker.rate, channels)
         self._fade = np.linspace(0, 1, round(FADE_SECONDS * speaker.rate), dtype=np.float32)
         self._fading_out: Block | None = None  # what would have followed the last frame played
 

@@ -21,10 +21,8 @@ class Streams:
         self._awake_by = self._opened + WAKING_SECONDS
         before = native_threads()
         self.microphone, speaker = portaudio.start(wiring, capture, capture.piece_frames)
-        processor = capture.processor
-        self.playback = Playback(
-            speaker, processor.samplerate, processor.out_channels, capture.meters.count_dropout
-        )
+        form = capture.processor.samplerate, capture.processor.out_channels
+        self.playback = Playback(speaker, *form, capture.meters.count_dropout, wiring.in_cycles)
         self.playback.thread.start()
         opened = native_threads() - before
         self.priority = Priority({*opened, self.playback.thread.native_id or 0, *companions})

@@ -4,23 +4,13 @@ import secrets
 import time
 
 from livederev.errors import LivederevError, Notify
-from livederev.live import portaudio
+from livederev.live import environment, portaudio
 from livederev.live.portaudio import Port, Wiring
 from livederev.live.routes import pactl
 from livederev.live.routes.devices import Device
 from livederev.live.routes.pactl import Entry, Survey
 from livederev.live.routes.route import USUAL_RATE, Request, Route
 from livederev.samples import MIN_RATE
-
-# Properties for each stream of ours. PulseAudio ignores them.
-PIPEWIRE_MANNERS = (
-    "node.dont-reconnect=true",
-    "node.dont-fallback=true",
-    "node.dont-move=true",
-    # The stream that asks for the shortest cycle sets it for every program, and a stall longer
-    # than a cycle breaks them all. This is rounded down to 512 frames, at 44.1 as at 48 kHz.
-    "pulse.min.quantum=12/1000",
-)
 
 _STREAM_MARK = "livederev.stream"
 _LINKING_SECONDS = 1.0  # PipeWire links a stream a moment after it is opened
@@ -48,9 +38,8 @@ class ServerRoute(Route):
         self._watched: set[tuple[str, str]] = set()
         self._silenced: set[str] = set()
 
-        properties = [*PIPEWIRE_MANNERS, f"application.name='{application}'"]
         # One clock for both in PipeWire. With two, the sound would wait up to a cycle longer.
-        properties += [f"node.group=livederev.{self._mark}", f"{_STREAM_MARK}={self._mark}"]
+        properties = [f"node.group=livederev.{self._mark}", f"{_STREAM_MARK}={self._mark}"]
         pipewire = pactl.is_pipewire()
         columns = tuple(request.columns(microphone))
         inputs = len(columns)
@@ -70,10 +59,10 @@ class ServerRoute(Route):
             environment={
                 "PULSE_SOURCE": self._source,
                 "PULSE_SINK": sink,
-                "PULSE_LATENCY_MSEC": "",  # a user's own, as for games, would override our buffers
-                "PULSE_PROP_OVERRIDE": " ".join(properties),
+                **environment.for_streams(application, *properties),
             },
             uneven=not pipewire,
+            in_cycles=pipewire,
         )
         super().__init__(wiring, microphone.description, speaker)
 
