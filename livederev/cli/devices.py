@@ -19,3 +19,7 @@ def show() -> None:
             click.echo(f"{device.number:4}  {printable(str(device))}  [{form}]")
         if not real:
             click.echo("      none")
+    if monitors := [device for device in lists["Microphones"] if device.monitor]:
+        click.echo("What the speakers play, for `live --loudspeaker`:")
+        for device in monitors:
+            click.echo(f"      {printable(device.name)}")

@@ -46,14 +46,20 @@ def monitor(
     config: Config,
 ) -> None:
     try:
-        request = Request(rate, channels, input_channel, config.array)
+        request = Request(
+            rate, channels, input_channel, config.array, config.cancel_echo, loudspeaker
+        )
+        request.require_loudspeaker()
     except ValueError as error:
         raise click.UsageError(str(error)) from None
     if record:
         check_recording(record, overwrite)
     with without_library_noise():
         route = between(input_device, output_device, request, say)
-        say("use headphones: a loudspeaker feeds back into the microphone, and may howl.")
+        if config.cancel_echo:
+            say("the output's own echo is not cancelled: played aloud, it may howl.")
+        else:
+            say("use headphones: a loudspeaker feeds back into the microphone, and may howl.")
         rate = route.wiring.input.rate
         greeting = f"playing {route.microphone} on {route.speaker} at {rate} Hz."
         _run(route, config, greeting, duration, record)
@@ -72,7 +78,9 @@ def virtual_mic(
         raise click.UsageError("--channels tells how many microphones --array uses. Add --array.")
     try:
         check_name(name)
-        request = Request(None, channels, input_channel, config.array)
+        request = Request(
+            None, channels, input_channel, config.array, config.cancel_echo, loudspeaker
+        )
     except ValueError as error:
         raise click.UsageError(str(error)) from None
     with without_library_noise():
@@ -106,6 +114,8 @@ def _run(
         stack.enter_context(supervisor)
         asked_to_stop = _stop_signals()
         save = stack.enter_context(_recording(record, capture))
+        if supervisor.listener and not supervisor.listener.trouble:
+            say(supervisor.listener.notice)
         say(f"{greeting} Ctrl-C stops.")
         show, pause = stack.enter_context(panel.display(title, processor))
         started = time.monotonic()
@@ -141,7 +151,11 @@ def _recording(path: Path | None, capture: Capture) -> Iterator[Callable[[], Non
     rate, channels = capture.processor.samplerate, capture.processor.out_channels
     with open_recording(path, rate, channels, say) as write:
         tap = capture.tap = Tap(_RECORDING_BUFFER_SECONDS * rate, channels)
-        yield lambda: write(tap.read())
-        write(tap.read())
+
+        def save() -> None:
+            write(tap.read().astype(float))
+
+        yield save
+        save()
     if tap.lost_frames:
         say(f"{path} lacks {tap.lost_frames / rate:.1f} s, as the disk could not keep up.")

@@ -35,7 +35,7 @@ def display(title: str, processor: Dereverberator) -> Iterator[tuple[Show, float
     """Yield how to show the status, and the seconds to leave between calls."""
     console = Console(file=sys.stderr)
     if not (console.file.isatty() and not console.is_dumb_terminal and keys.in_foreground()):
-        yield _plain_lines(), _PLAIN_SECONDS
+        yield _plain_lines(processor.config.cancel_echo), _PLAIN_SECONDS
         return
     live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
 
@@ -68,7 +68,14 @@ def _margin(status: Status) -> str:
     return f"margin {status.margin_ms:.0f} ms, {priority}"
 
 
-def _plain_lines() -> Show:
+def _echo(status: Status) -> tuple[str, str]:
+    """How much of it goes, and the words that follow that figure."""
+    if status.echo_removed_db is None:
+        return "", "not cancelled" if status.echo_trouble else "none heard"
+    return f"{status.echo_removed_db:.0f} dB", f"removed, {status.echo_delay_ms:.0f} ms late"
+
+
+def _plain_lines(cancel_echo: bool) -> Show:
     due, dropouts = time.monotonic() + _FIRST_LINE_SECONDS, 0
 
     def show(status: Status) -> bool:
@@ -77,7 +84,8 @@ def _plain_lines() -> Show:
             due, dropouts = time.monotonic() + _LINE_SECONDS, status.dropouts
             levels = f"in {status.input_db:.0f} dB, out {status.output_db:.0f} dB"
             timing = describe(status) + ("" if status.trouble else f", {_margin(status)}")
-            say(f"{levels}, removed {status.removed_db:.1f} dB, {timing}")
+            echo = f"; echo: {' '.join(_echo(status)).strip()}" if cancel_echo else ""
+            say(f"{levels}, removed {status.removed_db:.1f} dB, {timing}{echo}")
         return True
 
     return show
@@ -113,9 +121,13 @@ def _panel(title: str, status: Status, processor: Dereverberator) -> SegmentLine
         rows.append(_row(label, f"{value:.0%}", *_bar(value, _DIM if processor.bypass else _CYAN)))
     state = Segment("BYPASS", _YELLOW) if processor.bypass else Segment("cleaning", _CYAN)
     rows.append(_row("removed", f"{status.removed_db:4.1f} dB", state))
+    if processor.config.cancel_echo:
+        figure, words = _echo(status)
+        rows.append(_row("echo", figure, Segment(words, _CYAN if figure else _DIM)))
     if status.trouble:
-        rows += [[Segment(part, _RED)] for part in textwrap.wrap(printable(status.trouble), _WIDTH)]
+        rows += _wrapped(status.trouble, _RED)
     else:
+        rows += _wrapped(status.echo_trouble or "", _YELLOW)
         rows.append([Segment(describe(status))])
         rows.append([Segment(_margin(status), _DIM if status.realtime else _YELLOW)])
 
@@ -129,6 +141,10 @@ def _panel(title: str, status: Status, processor: Dereverberator) -> SegmentLine
 
 def _row(label: str, figure: str, *rest: Segment) -> list[Segment]:
     return [Segment(f"{label:10}{figure:>8}  "), *rest]
+
+
+def _wrapped(text: str, style: Style) -> list[list[Segment]]:
+    return [[Segment(part, style)] for part in textwrap.wrap(printable(text), _WIDTH)]
 
 
 def _bar(share: float, style: Style) -> list[Segment]:

@@ -26,12 +26,18 @@ class Status:
     trouble: str | None  # why there is no sound just now
     margin_ms: float = 0.0  # how late a block may be before it is missed
     realtime: bool = False  # whether the audio threads have real-time priority
+    # With cancel_echo. The figures are None while no echo is heard.
+    echo_removed_db: float | None = None
+    echo_delay_ms: float | None = None  # from the loudspeaker's sound to its echo
+    echo_trouble: str | None = None  # why none can be cancelled just now
 
 
 def status_of(supervisor: Supervisor) -> Status:
     capture, streams = supervisor.capture, supervisor.streams
     meters, processor = capture.meters, capture.processor
     devices_delay = meters.input_delay + (streams.playback.delay if streams else 0)
+    echo_trouble = supervisor.listener.trouble if supervisor.listener else None
+    echo = None if capture.muted or echo_trouble else processor.loudspeaker_echo
 
     def decibels(power: float) -> float:
         return 10 * math.log10(_SILENT_POWER + (0 if capture.muted else power))
@@ -46,7 +52,16 @@ def status_of(supervisor: Supervisor) -> Status:
         trouble=supervisor.trouble,
         margin_ms=1000 * streams.playback.steering.margin if streams else 0,
         realtime=bool(streams and streams.priority.held),
+        echo_removed_db=_after_the_mix(echo[0], processor) if echo else None,
+        echo_delay_ms=1000 * max(echo[1], 0) if echo else None,
+        echo_trouble=echo_trouble,
     )
+
+
+def _after_the_mix(removed_db: float, processor: Dereverberator) -> float:
+    """The share of the input that is mixed back in still has its echo."""
+    share = 0.0 if processor.bypass else processor.strength
+    return 20 * math.log10(1 / (1 - share + share * 10 ** (-removed_db / 20)))
 
 
 class LiveStream:
@@ -55,6 +70,9 @@ class LiveStream:
     Devices are given by number or part of a name, as `livederev devices` lists them. Stalls and
     unplugged devices are waited out, and noted on the "livederev" logger. Anything else raises
     LivederevError: on entering, from `wait`, or at the latest on leaving.
+
+    `loudspeaker` is an input that carries what a loudspeaker plays, whose echo is then removed. It
+    turns `cancel_echo` on, unless there is a `config`, which must then have it.
     """
 
     def __init__(
@@ -66,9 +84,15 @@ class LiveStream:
         channels: int | None = None,
         input_channel: int | None = None,
         config: Config | None = None,
+        loudspeaker: str | int | None = None,
     ) -> None:
+        if config is None and loudspeaker is not None:
+            config = Config(cancel_echo=True)
         settings = config_or_default(config)
-        request = Request(samplerate, channels, input_channel, settings.array)
+        request = Request(
+            samplerate, channels, input_channel, settings.array, settings.cancel_echo, loudspeaker
+        )
+        request.require_loudspeaker()
         route = between(input_device, output_device, request, _log.warning)
         self._supervisor = Supervisor(route, settings, _log.warning)
         self._entered = False

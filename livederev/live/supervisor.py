@@ -9,7 +9,9 @@ from livederev.config.settings import Config
 from livederev.errors import LivederevError, Notify
 from livederev.live import portaudio
 from livederev.live.flow.capture import Capture
+from livederev.live.flow.priority import native_threads
 from livederev.live.flow.streams import Streams
+from livederev.live.listener import Listener
 from livederev.live.routes.pactl import ServerFrozen
 from livederev.live.routes.route import Route
 from livederev.processor import LiveDereverberator
@@ -30,6 +32,9 @@ class Supervisor:
         rate, picked = route.wiring.input.rate, route.wiring.picked
         processor = LiveDereverberator(rate, len(picked), config)
         self.route, self.capture = route, Capture(processor, route.wiring)
+        self.listener = Listener(route.find_loudspeaker, notify) if route.find_loudspeaker else None
+        if self.listener:
+            self.capture.played = self.listener.read
         self.streams: Streams | None = None  # the latest, open or not
         self.trouble: str | None = None  # why there is no sound just now
         self.ended = threading.Event()
@@ -97,7 +102,10 @@ class Supervisor:
     def _open(self) -> Streams:
         self.route.prepare()
         self._close()
-        self.streams = Streams(self.route.wiring, self.capture, self._companions)
+        before = native_threads()
+        self._listen(changed=True)  # first, so that no echo comes before its source
+        companions = {*self._companions, *(native_threads() - before)}
+        self.streams = Streams(self.route.wiring, self.capture, companions)
         self._is_open = True
         self.route.verify()
         self.capture.muted = self._stopping.is_set()
@@ -112,13 +120,22 @@ class Supervisor:
             if streams.playback.steering.settled and not settled:
                 settled = True
                 route.verify()  # for a move made before the server's events began to arrive
+                self._listen(changed=True)
                 self._report(None)
             if failure := self._failure_of(streams):
                 route.verify()  # which may know why
                 raise failure
-            if route.changed.wait(TICK_SECONDS) and not self._stopping.is_set():
+            changed = route.changed.wait(TICK_SECONDS)
+            if self._stopping.is_set():
+                return
+            if changed:
                 route.changed.clear()
                 route.verify()
+            self._listen(changed)
+
+    def _listen(self, changed: bool) -> None:
+        if self.listener:
+            self.listener.tend(changed)
 
     def _failure_of(self, streams: Streams) -> Exception | None:
         def overdue(last: float) -> bool:
@@ -150,6 +167,8 @@ class Supervisor:
         if self.streams and self._is_open:
             self._is_open = False
             self.streams.close()
+        if self.listener:
+            self.listener.close()
 
     def _report(self, trouble: str | None) -> None:
         if trouble != self.trouble:

@@ -1,6 +1,7 @@
 """Listing and choosing devices, and doing without them."""
 
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -45,7 +46,8 @@ def test_an_unknown_or_ambiguous_device_gets_the_candidates(wanted, words):
 @pytest.mark.realtime
 def test_the_servers_own_devices_are_listed(server):
     listing = livederev("devices", env=server.env).stdout.decode()
-    microphones, speakers = listing.split("Speakers:")
+    microphones, speakers, monitors = re.split("Speakers:|What the speakers play", listing)
+    assert "speaker.monitor" in monitors
     assert "1  mic" in microphones and "monitor" not in microphones
     assert "speaker  [1 ch, 48000 Hz, default]" in speakers and "room" in speakers
     loop = livederev("live", "--input-device", "speaker.monitor", env=server.env, status=1)

@@ -185,7 +185,7 @@ def test_a_name_with_spaces_and_quotes_stays_a_name(server):
 _FROM_PYTHON = """
 import time
 from livederev import Config, LivederevError, LiveStream
-from livederev.processor import Dereverberator
+from livederev.processor import LiveDereverberator
 
 with LiveStream("mic", "speak", config=Config(strength=0.5)) as stream:
     stream.wait(1)
@@ -196,7 +196,7 @@ with LiveStream("mic", "speak", config=Config(strength=0.5)) as stream:
     stream.wait(2)
     assert stream._supervisor.streams is not opened and stream.processor._path is learned
     assert stream.status.trouble is None and stream.status.output_db > -30, stream.status
-    Dereverberator.process = lambda self, block: 1 / 0
+    LiveDereverberator.process = lambda *_: 1 / 0
     try:
         stream.wait(5)
     except LivederevError as error:
@@ -212,8 +212,8 @@ def test_from_python_the_room_outlives_a_reopening_and_a_callback_error_is_raise
 
 def test_a_callback_error_ends_the_command_with_status_1(server):
     script = (
-        "from livederev import Dereverberator; from livederev.cli.main import main;"
-        "Dereverberator.process = lambda self, block: 1 / 0; main()"
+        "from livederev.processor import LiveDereverberator; from livederev.cli.main import main;"
+        "LiveDereverberator.process = lambda *_: 1 / 0; main()"
     )
     command = [sys.executable, "-c", script, "virtual-mic"]
     result = subprocess.run(command, env=server.env, capture_output=True, text=True, timeout=60)

@@ -24,6 +24,7 @@ class Capture:
         self.processor = processor
         self.meters = Meters(processor.samplerate)
         self.send: Callable[[NDArray[np.float32]], None] = lambda _: None
+        self.played: Callable[[], NDArray[np.float32] | None] = lambda: None  # by the loudspeaker
         self.tap: Tap | None = None
         self.muted = True  # until the streams are known to be on the right devices
         self.error: BaseException | None = None
@@ -46,9 +47,10 @@ class Capture:
             self._bytes[self._filled : end] = piece
             self._filled = end % len(self._bytes)
             if not (self._filled or self.error):
+                played = self.played()  # also while muted, or it would pile up
                 # Silence while muted, so that playback finds its pace meanwhile.
                 shape = (len(self._block), self.processor.out_channels)
-                self.send(np.zeros(shape, np.float32) if self.muted else self._clean(at))
+                self.send(np.zeros(shape, np.float32) if self.muted else self._clean(played, at))
         except BaseException as error:  # PortAudio would print it and fall silent
             self.error = error
 
@@ -57,9 +59,9 @@ class Capture:
         self.muted = True
         self._stale_frames = self.processor.echo_samples
 
-    def _clean(self, at: Any) -> NDArray[np.float32]:
+    def _clean(self, played: NDArray[np.float32] | None, at: Any) -> NDArray[np.float32]:
         voice = self._block.take(self._picked, axis=1)
-        cleaned = self.processor.process(voice)
+        cleaned = self.processor.process(voice, played)
         if self._stale_frames:
             cleaned[: self._stale_frames] = 0
             self._stale_frames = max(self._stale_frames - len(cleaned), 0)

@@ -1,4 +1,4 @@
-"""Carries the output from the audio callback to a slower thread, without a lock."""
+"""Carries sound from an audio callback to another thread, without a lock."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,9 +24,9 @@ class Tap:
         self._ring[: len(block) - wrap] = block[wrap:]
         self._written += len(block)
 
-    def read(self) -> NDArray[np.float64]:
+    def read(self) -> NDArray[np.float32]:
         """All that was written since the last read."""
         end = self._written
         block = self._ring.take(np.arange(self._read, end) % len(self._ring), axis=0)
         self._read = end
-        return block.astype(np.float64)
+        return block

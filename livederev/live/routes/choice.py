@@ -1,7 +1,7 @@
 """From the devices as the user names them to a route."""
 
 from livederev.errors import LivederevError, Notify
-from livederev.live.routes import devices
+from livederev.live.routes import devices, pactl
 from livederev.live.routes.direct import DirectRoute
 from livederev.live.routes.route import Request, Route
 from livederev.live.routes.server import ServerRoute
@@ -18,4 +18,9 @@ def between(
     sink = devices.choose(sinks, speaker, "speaker", "--output-device")
     if source.name == f"{sink.name}.monitor":
         raise LivederevError(f"{source} hears {sink}, so it would feed back. Choose another.")
-    return ServerRoute(source, sink.name, sink.description, request, "livederev", notify)
+    played = None
+    if request.loudspeaker is not None:
+        played = devices.choose_loudspeaker(sources, request.loudspeaker)
+        if pactl.repeats(played.name, f"{sink.name}.monitor", pactl.survey(), pactl.is_pipewire()):
+            raise devices.own_output(played, sink)
+    return ServerRoute(source, sink.name, sink.description, request, "livederev", notify, played)

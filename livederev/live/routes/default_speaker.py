@@ -6,14 +6,13 @@ from livederev.errors import LivederevError, Notify
 from livederev.live.routes import pactl
 from livederev.live.routes.guard import OWNER
 from livederev.live.routes.pactl import Entry, Survey
-from livederev.live.routes.route import USUAL_RATE
 from livederev.live.routes.virtual_devices import VirtualDevices
 
 
 class DefaultSpeaker:
     def __init__(self, virtual: VirtualDevices, notify: Notify) -> None:
         self._virtual, self._notify = virtual, notify
-        self._stand_in = f"{virtual.source}.nowhere"  # the default while there is no real speaker
+        self._stand_in = virtual.stand_in
         self._last_real = pactl.info().get("Default Sink")
         self.is_feed = False  # when last followed
 
@@ -25,8 +24,14 @@ class DefaultSpeaker:
             self._last_real = default
         if real and (stand_in := pactl.find(survey.sinks, "Name", self._stand_in)):
             if default == self._stand_in:
-                self._hand_over(stand_in, self._best(real))
-            pactl.run("unload-module", stand_in.fields["Owner Module"])
+                try:
+                    self._hand_over(stand_in, self._best(real))
+                except LivederevError:
+                    if _real(pactl.survey()):
+                        raise
+                    return  # the last speaker went after the survey, and so the stand-in took over
+            if not self._virtual.standing_by:
+                pactl.run("unload-module", stand_in.fields["Owner Module"])
 
     def take_off_feed(self, survey: Survey) -> None:
         """Call with our own streams closed, as the server would move them to the new default."""
@@ -34,7 +39,7 @@ class DefaultSpeaker:
         if not (feed and self.is_feed):
             return
         if not (real or pactl.find(survey.sinks, "Name", self._stand_in)):
-            self._virtual.add_sink(self._stand_in, "No speaker", USUAL_RATE)
+            self._virtual.add_stand_in()
         self._hand_over(feed, self._best(real) if real else self._stand_in)
         outcome = f"{self._best(real)} is the default again" if real else "it goes nowhere for now"
         self._notify(f"the desktop's sound would have gone into the call, so {outcome}.")

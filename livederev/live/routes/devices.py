@@ -25,6 +25,7 @@ class Device:
     default: bool
     positions: tuple[str, ...] = ()  # a sound server's name for each channel
     system: str = ""  # PortAudio's host API
+    monitor: bool = False  # of a speaker that is not one of ours
 
     @property
     def may_be_array(self) -> bool:
@@ -47,14 +48,16 @@ def of_server(kind: Kind) -> list[Device]:
     survey = pactl.survey()
     for entry in survey.sources if kind == "microphone" else survey.sinks:
         fields, name = entry.fields, entry.fields["Name"]
-        real = fields.get("Monitor of Sink", "n/a") == "n/a" and not {OWNER, PLUGIN_MARK} & set(
-            fields
-        )
+        sink = fields.get("Monitor of Sink", "n/a")
+        marks = (pactl.find(survey.sinks, "Name", sink) or entry).fields.keys()
+        ours = bool(marks & {OWNER, PLUGIN_MARK})
+        real, monitor = sink == "n/a" and not ours, sink != "n/a" and not ours
         number = 1 + sum(device.number is not None for device in found) if real else None
         rate = re.search(r"(\d+)Hz", fields["Sample Specification"])
         positions = tuple(fields["Channel Map"].split(","))
         form = (int(rate[1]) if rate else 0, len(positions))
-        found.append(Device(number, name, fields["Description"], *form, name == default, positions))
+        named = (number, name, fields["Description"])
+        found.append(Device(*named, *form, name == default, positions, monitor=monitor))
     return found
 
 
@@ -103,9 +106,35 @@ def choose(devices: list[Device], wanted: str | int | None, kind: Kind, option: 
         return matches[0]
     if not real:
         raise LivederevError(f"no {kind} was found. Plug one in, or check the sound settings.")
+    raise _no_choice(wanted, matches, real, kind, option)
+
+
+def choose_loudspeaker(inputs: list[Device], wanted: str | int) -> Device:
+    """The one of a server's inputs that matches. Here part of a name also finds a monitor."""
+    offered = [device for device in inputs if device.monitor or device.number is not None]
+    text = str(wanted).casefold()
+    exact = [
+        d for d in offered if text in (str(d.number), d.name.casefold(), d.description.casefold())
+    ]
+    matches = exact or [d for d in offered if text in str(d).casefold() and not text.isdigit()]
+    if len(matches) == 1:
+        return matches[0]
+    raise _no_choice(wanted, matches, offered, "input", "--loudspeaker")
+
+
+def own_output(played: Device, speaker: Device) -> LivederevError:
+    return LivederevError(
+        f"{played} carries livederev's own output on {speaker}, so the voice itself would be "
+        "cancelled. Give --output-device another device than the loudspeaker."
+    )
+
+
+def _no_choice(
+    wanted: str | int | None, matches: list[Device], offered: list[Device], kind: str, option: str
+) -> LivederevError:
     if wanted is None:
         cause = f"the default {kind} is not a real one"
     else:
         cause = f"{wanted!r} matches {'several' if matches else 'none'} of the {kind}s"
-    candidates = "; ".join(f"{d.number}: {d}" if d in real else str(d) for d in matches or real)
-    raise LivederevError(f"{cause}. Give {option} one of these: {candidates}")
+    listed = (str(d) if d.number is None else f"{d.number}: {d}" for d in matches or offered)
+    return LivederevError(f"{cause}. Give {option} one of these: {'; '.join(listed)}")

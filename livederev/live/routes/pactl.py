@@ -110,6 +110,20 @@ def find(entries: list[Entry], field: str, value: str | None) -> Entry | None:
     return next((e for e in reversed(entries) if value and e.fields.get(field) == value), None)
 
 
+def link_into(source: Entry, survey: Survey, pipewire: bool) -> Entry | None:
+    """The stream through which a virtual source has its sound from another."""
+    field = "node.link-group" if pipewire else "Owner Module"
+    value = source.fields.get(field)
+    return None if value == "n/a" else find(survey.source_outputs, field, value)
+
+
+def repeats(source: str, other: str, survey: Survey, pipewire: bool) -> bool:
+    """Whether the source of that name is the `other`, or a virtual one that has its sound."""
+    first, second = (find(survey.sources, "Name", name) for name in (source, other))
+    link = first and link_into(first, survey, pipewire)
+    return source == other or bool(link and second and link.fields["Source"] == second.index)
+
+
 class Subscription:
     """Calls `on_event(what happened, kind, index)`, from its own thread, until closed."""
 

@@ -1,7 +1,12 @@
 """A route is one microphone and one speaker: how to open them, and how to tell they still are."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 from livederev.errors import LivederevError
 from livederev.live.portaudio import Wiring
@@ -19,6 +24,8 @@ class Request:
     channels: int | None = None
     input_channel: int | None = None  # counted from 1
     array: bool = False
+    cancel_echo: bool = False
+    loudspeaker: str | int | None = None
 
     def __post_init__(self) -> None:
         if self.rate is not None:
@@ -35,6 +42,20 @@ class Request:
             )
         if self.array:
             check_array(self.channels or 1)
+        if self.loudspeaker is not None and not self.cancel_echo:
+            raise ValueError(
+                "a loudspeaker is named only to cancel its echo, and the config has cancel_echo "
+                "off. Give Config(cancel_echo=True), or leave the loudspeaker out."
+            )
+
+    def require_loudspeaker(self) -> None:
+        """For a route that has no default one."""
+        if self.cancel_echo and self.loudspeaker is None:
+            raise ValueError(
+                "cancel_echo needs to hear what the loudspeaker plays. Give --loudspeaker "
+                "(loudspeaker) an input that carries it, such as a speaker's monitor, BlackHole or "
+                "Stereo Mix, or turn cancel_echo off."
+            )
 
     @property
     def out_channels(self) -> int:
@@ -59,10 +80,36 @@ class Request:
         return range(first, first + self.out_channels)
 
 
+class Recording(Protocol):
+    """The loudspeaker's sound, at the microphone's rate."""
+
+    @property
+    def failed(self) -> bool:
+        """Whether it has ended for good."""
+
+    def read(self) -> NDArray[np.float32] | None:
+        """All that has come since the last call, as (frames, channels). Thread: audio."""
+
+    def close(self) -> None:
+        """Call once, and never during a `read`."""
+
+
+@dataclass(frozen=True)
+class Loudspeaker:
+    """The one whose echo is to be cancelled, as it was found at one moment."""
+
+    identity: str  # while this stays the same, an open recording is still the right one
+    label: str
+    open: Callable[[], Recording]
+    fault: str | None = None  # why a recording of it is silent
+
+
 class Route:
     def __init__(self, wiring: Wiring, microphone: str, speaker: str) -> None:
         self.wiring, self.microphone, self.speaker = wiring, microphone, speaker
         self.changed = threading.Event()  # set when `verify` is worth calling
+        # If echo is to be cancelled. Raises LivederevError while there is no loudspeaker.
+        self.find_loudspeaker: Callable[[], Loudspeaker] | None = None
 
     def prepare(self) -> None:
         """Called before each opening. Raises LivederevError while that would be in vain."""

@@ -10,6 +10,7 @@ from livederev.live.routes import pactl
 from livederev.live.routes.devices import Device
 from livederev.live.routes.pactl import Entry, Survey
 from livederev.live.routes.route import USUAL_RATE, Request, Route
+from livederev.live.routes.server_loudspeaker import ServerLoudspeaker
 from livederev.samples import MIN_RATE
 
 _STREAM_MARK = "livederev.stream"
@@ -30,8 +31,9 @@ class ServerRoute(Route):
         request: Request,
         application: str,
         notify: Notify,
+        played: Device | None = None,
     ) -> None:
-        """Servers remember volume and mute by `application`, so each use must have its own."""
+        """`played` is the source that carries the loudspeaker's sound, if the user named one."""
         self._source, self._sink, self._notify = microphone.name, sink, notify
         self._mark = secrets.token_hex(8)
         self._events: pactl.Subscription | None = None
@@ -65,6 +67,10 @@ class ServerRoute(Route):
             in_cycles=pipewire,
         )
         super().__init__(wiring, microphone.description, speaker)
+        self._loudspeaker: ServerLoudspeaker | None = None
+        if request.cancel_echo:
+            self._loudspeaker = ServerLoudspeaker(played, microphone, rate, application)
+            self.find_loudspeaker = self._loudspeaker.find
 
     def prepare(self) -> None:
         self._prepare(pactl.survey())
@@ -100,7 +106,8 @@ class ServerRoute(Route):
     def _on_event(self, what: str, kind: str, index: str) -> None:
         # Our own streams come and go too: ALSA replaces one that has run dry.
         came_or_went = kind.startswith(("source", "sink")) and what != "change"
-        if came_or_went or kind == "server" or (kind, index) in self._watched:
+        watched = self._watched | (self._loudspeaker.watched if self._loudspeaker else set())
+        if came_or_went or kind == "server" or (kind, index) in watched:
             self.changed.set()
 
     def _devices(self, survey: Survey) -> tuple[Entry, Entry]:

@@ -17,6 +17,7 @@ from livederev.errors import LivederevError
 from livederev.live.routes import guard, pactl
 from livederev.live.routes.guard import OWNER
 from livederev.live.routes.pactl import Entry, Survey
+from livederev.live.routes.route import USUAL_RATE
 
 MAX_NAME_LENGTH = 64
 
@@ -44,10 +45,13 @@ def identifier(name: str) -> str:
 class VirtualDevices:
     """Holds the name from the start, and the devices from `create`, until `close`."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, standing_by: bool) -> None:
+        """`standing_by` has the stand-in for a speaker there from the start, not only at need."""
+        self.standing_by = standing_by
         self._pipewire = pactl.is_pipewire()
         self.source = identifier(name)
         self.feed = f"{self.source}.feed"
+        self.stand_in = f"{self.source}.nowhere"  # the default while there is no real speaker
         self.monitor = f"{self.feed}.monitor"
         self.label = name.translate(_LOOK_ALIKES) if self._pipewire else name
         self._token = secrets.token_hex(8)
@@ -64,8 +68,7 @@ class VirtualDevices:
         monitor = pactl.find(survey.sources, "Name", self.monitor)
         if not (source and monitor and source.fields.get(OWNER) == self._token):
             return None
-        field = "node.link-group" if self._pipewire else "Owner Module"
-        link = pactl.find(survey.source_outputs, field, source.fields.get(field))
+        link = pactl.link_into(source, survey, self._pipewire)
         return (link, source) if link and link.fields["Source"] == monitor.index else None
 
     def create(self, rate: int) -> None:
@@ -82,7 +85,9 @@ class VirtualDevices:
                 start_new_session=True,  # so that it outlives the terminal
             )
         guard.remove_devices(self._token)  # half of them may be left
-        self.add_sink(self.feed, f"Feed of {self.label}", rate)
+        if self.standing_by:  # first, as among equals a server falls back on the oldest
+            self.add_stand_in()
+        self._add_sink(self.feed, f"Feed of {self.label}", rate)
         pactl.run(
             "load-module",
             "module-remap-source",
@@ -99,7 +104,10 @@ class VirtualDevices:
                 "Restart it; if it is PipeWire, version 0.3.64 or later is needed."
             )
 
-    def add_sink(self, name: str, description: str, rate: int) -> None:
+    def add_stand_in(self) -> None:
+        self._add_sink(self.stand_in, "No speaker", USUAL_RATE)
+
+    def _add_sink(self, name: str, description: str, rate: int) -> None:
         """Add a null sink, which is removed with the rest."""
         pactl.run(
             "load-module",

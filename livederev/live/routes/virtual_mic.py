@@ -7,6 +7,7 @@ import time
 from livederev.errors import LivederevError, Notify
 from livederev.live.routes import devices, pactl
 from livederev.live.routes.default_speaker import DefaultSpeaker
+from livederev.live.routes.devices import Device
 from livederev.live.routes.pactl import Entry, Survey
 from livederev.live.routes.route import Request
 from livederev.live.routes.server import ServerRoute
@@ -19,7 +20,7 @@ _RESTORING_SECONDS = 1.0  # within which a server gives new streams the volume t
 class VirtualMicRoute(ServerRoute):
     def __init__(self, source: str | None, name: str, request: Request, notify: Notify) -> None:
         _require_server()
-        self._virtual = virtual = VirtualDevices(name)
+        self._virtual = virtual = VirtualDevices(name, standing_by=request.cancel_echo)
         self._default_speaker = DefaultSpeaker(virtual, notify)
         self._first_linked: float | None = None
         own = (virtual.source, virtual.monitor)
@@ -32,6 +33,7 @@ class VirtualMicRoute(ServerRoute):
             request,
             f"livederev microphone {virtual.source}",
             notify,
+            None if request.loudspeaker is None else _monitor_of(request.loudspeaker, others),
         )
 
     def _prepare(self, survey: Survey) -> None:
@@ -65,6 +67,16 @@ class VirtualMicRoute(ServerRoute):
         if time.monotonic() - self._first_linked < _RESTORING_SECONDS:
             parts = {label: _unmuted(part) for label, part in parts.items()}
         super()._watch(parts)
+
+
+def _monitor_of(wanted: str | int, sources: list[Device]) -> Device:
+    """`wanted` is a speaker, or the full name of its monitor."""
+    monitors = {source.name: source for source in sources if source.monitor}
+    if wanted in monitors:
+        return monitors[wanted]
+    speakers = [sink for sink in devices.of_server("speaker") if f"{sink.name}.monitor" in monitors]
+    speaker = devices.choose(speakers, wanted, "speaker", "--loudspeaker")
+    return monitors[f"{speaker.name}.monitor"]
 
 
 def _unmuted(part: Entry) -> Entry:
