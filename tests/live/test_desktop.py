@@ -73,14 +73,7 @@ def test_made_the_default_speaker_the_feed_hands_the_desktops_sound_back(server)
 
 
 def test_with_the_last_speaker_unplugged_the_desktops_sound_stays_out_of_the_call(server):
-    if server.kind == "pulseaudio":
-        server.pactl("load-module", "module-null-source", "source_name=quiet")
-    else:
-        as_source = "media.class=Audio/Source/Virtual"
-        server.pactl("load-module", "module-null-sink", "sink_name=quiet", as_source)
-    wait_until(lambda: "quiet" in server.names("sources"))
-    server.unplug()
-    server.pactl("unload-module", server.module("sink_name=room"))
+    server.keep_only_a_silent_microphone("quiet")
     with (
         Running(server, "virtual-mic", "--source", "quiet") as run,
         Tap(server, "livederev") as call,

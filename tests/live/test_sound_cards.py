@@ -31,6 +31,8 @@ WINDOWS = [
 HEADSET = card("Headset (USB Audio)", WASAPI, inputs=1)
 WEBCAM = card("Webcam (HD Camera)", WASAPI, inputs=1)
 SPEAKERS = card("Speakers (Realtek)", WASAPI, outputs=2, rate=44100)
+STEREO_MIX = card("Stereo Mix (Realtek)", WASAPI, inputs=2, rate=44100)
+CABLE = card("CABLE Input (VB-Audio Virtual Cable)", WASAPI, outputs=2)
 UNCHANGED = Config(strength=0)
 
 
@@ -121,6 +123,61 @@ def test_a_replugged_device_is_found_again_by_its_name(plug_in, gone, name):
     assert {stream.card["name"] for stream in system.opened} == {
         HEADSET["name"], SPEAKERS["name"], name
     }  # fmt: skip
+
+
+@pytest.mark.realtime
+def test_a_loudspeakers_input_comes_at_the_microphones_rate_and_may_be_unplugged(
+    plug_in, monkeypatch, caplog
+):
+    system, blocks = plug_in(HEADSET, STEREO_MIX, CABLE), []
+    stream = LiveStream("headset", loudspeaker="mix")
+    stream.processor.bypass, process = True, stream.processor.process
+    monkeypatch.setattr(stream.processor, "process", lambda *b: blocks.append(b) or process(*b))
+    with stream:
+        stream.wait(3)
+        heard, played = (np.concatenate(sound) for sound in zip(*blocks[:], strict=True))
+        assert len(played) == pytest.approx(len(heard), rel=0.04)  # or it would be 8% less
+        assert played[-1] == pytest.approx([0.1, 0.1], abs=1e-3)
+        assert caplog.messages == []
+        system.plugged.remove(STEREO_MIX)
+        wait_until(lambda: stream.status.echo_trouble, 3)
+        wait_until(lambda: is_heard(system), 1)
+        system.plugged.append(STEREO_MIX)
+        wait_until(lambda: not stream.status.echo_trouble, 4)
+    assert "the voice goes on" in caplog.text and "no sound" not in caplog.text
+    assert all(opened.closed for opened in system.opened)
+
+
+@pytest.mark.parametrize(
+    ("recording", "playing", "is_own"),
+    [
+        ("Stereo Mix (Realtek)", "Speakers (Realtek)", True),
+        ("Stereo Mix (Realtek High Defini", "Speakers (Realtek High Definition Audio)", True),
+        ("Speakers (Realtek) [Loopback]", "Speakers (Realtek)", True),
+        ("BlackHole 2ch", "BlackHole 2ch", True),
+        ("CABLE Output (VB-Audio Virtual Cable)", CABLE["name"], True),
+        ("Stereo Mix (Realtek)", CABLE["name"], False),
+        ("BlackHole 16ch", "BlackHole 2ch", False),
+        ("CABLE-A Output (VB-Audio Cable A)", CABLE["name"], False),
+        ("USB Audio Interface", "USB Audio Interface", False),
+    ],
+)
+def test_a_loudspeaker_that_is_known_to_be_the_output_is_refused(
+    plug_in, recording, playing, is_own
+):
+    plug_in(HEADSET, card(recording, WASAPI, inputs=2), card(playing, WASAPI, outputs=2))
+    request = Request(cancel_echo=True, loudspeaker=1)
+    if is_own:
+        with pytest.raises(LivederevError, match=r"own output.*Give --output-device"):
+            between(0, 2, request, print)
+    else:
+        assert between(0, 2, request, print).find_loudspeaker().label == recording
+
+
+def test_the_microphone_is_refused_as_its_own_loudspeaker(plug_in):
+    plug_in(*WINDOWS)
+    with pytest.raises(LivederevError, match="is the microphone"):
+        LiveStream("usb", loudspeaker="usb")
 
 
 @pytest.mark.parametrize("frozen", [False, True])

@@ -27,7 +27,7 @@ def test_a_held_core_breaks_neither_our_sound_nor_another_programs(server, stall
         start = stack.enter_context
         runs = [
             start(Running(server, *command, "--strength", 0))
-            for command in (("virtual-mic",), ("live", "--output-device", "head"))
+            for command in (("virtual-mic", "--cancel-echo"), ("live", "--output-device", "head"))
         ]
         for sink in ("room", "speaker"):
             start(Player(server, sink, tone))

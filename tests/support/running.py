@@ -41,9 +41,12 @@ class Running:
         for line in self.process.stderr:
             self.log += line
 
-    def says(self, words, seconds=5):
-        wait_until(lambda: words in self.log or self.process.poll() is not None, seconds, words)
-        assert words in self.log
+    def says(self, words, seconds=5, times=1):
+        def said():
+            return self.log.count(words) >= times
+
+        wait_until(lambda: said() or self.process.poll() is not None, seconds, words)
+        assert said()
 
     def stop(self, how=signal.SIGINT):
         """Stop it as a user would, and return the dropouts in its summary."""
