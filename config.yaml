@@ -9,6 +9,7 @@ keep_loudness: false      # true or false: give speech back the loudness that it
 max_attenuation_db: 20.0  # dB, 0 to 60: the most that the adaptive method turns a frequency down
 denoise: false            # true or false: also turn down steady background noise
 deep: false               # true or false: then remove all noise with DeepFilterNet3; 40 ms more delay
+deep_model: null          # a path, from this file's folder; null is the model that `livederev model fetch` gets
 deep_attenuation_db: 60.0 # dB, 0 to 100: the most that DeepFilterNet3 turns a frequency down
 array: false              # true or false: the channels, up to 8, are microphones in one room; use them together
 cancel_echo: false        # true or false: also remove a loudspeaker's echo, given what it plays

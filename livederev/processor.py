@@ -16,6 +16,7 @@ from livederev.dsp import stft
 from livederev.dsp.adaptive import chain
 from livederev.dsp.adaptive.array import ArrayMethod
 from livederev.dsp.adaptive.depth import GENTLE
+from livederev.dsp.deep import choice
 from livederev.dsp.deep.denoiser import Denoiser
 from livederev.dsp.echo.stage import EchoStage
 from livederev.dsp.jit import announcing_compilation
@@ -184,9 +185,9 @@ class Dereverberator:
             self._framing,
             self._outputs(channels),
         )
+        models = [choice.choose(config.deep_model)] * outputs if deep else []
         denoisers = [
-            Denoiser(rate, config.deep_attenuation_db, framing.latency)
-            for _ in range(outputs * deep)
+            Denoiser(rate, model, config.deep_attenuation_db, framing.latency) for model in models
         ]
         echo = EchoStage(rate, framing, channels, self._IN_STEP) if config.cancel_echo else None
         return SignalPath(

@@ -174,6 +174,19 @@ def plugin_remove() -> None:
     plugin.remove()
 
 
+@livederev.group()
+def model() -> None:
+    """Get the model that --deep runs."""
+
+
+@model.command("fetch")
+def model_fetch() -> None:
+    """Download DeepFilterNet3 from its authors, into your data folder."""
+    from livederev.cli import model
+
+    model.fetch()
+
+
 @livederev.command()
 def devices() -> None:
     """List the microphones and speakers."""

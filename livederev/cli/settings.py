@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from livederev.cli.messages import say
+
 if TYPE_CHECKING:
     from livederev.config.settings import Config
 
@@ -26,6 +28,7 @@ _FLAGGED_KEYS = (
     "gain_db",
     "denoise",
     "deep",
+    "deep_model",
     "keep_loudness",
     "array",
     "cancel_echo",
@@ -57,6 +60,7 @@ _OPTIONS = (
         default=None,
         help="Then remove all kinds of noise, with DeepFilterNet3.",
     ),
+    click.option("--deep-model", metavar="PATH", help="--deep, with a model of your own."),
     click.option(
         "--keep-loudness/--no-keep-loudness",
         default=None,
@@ -93,14 +97,18 @@ def with_config(command: Callable[..., None]) -> Callable[..., None]:
                     "forbids. Leave one of them out."
                 )
             flags["cancel_echo"] = True
+        if flags["deep_model"] is not None and flags["deep"] is None:
+            flags["deep"] = True
         try:
             config = _combine(config_file, assignments, flags)
         except ValueError as error:
             raise click.UsageError(str(error)) from None
         if config.deep:  # now, and so not once for each file of a folder
-            from livederev.dsp.deep.model import require_extra
+            from livederev.dsp.deep import choice
 
-            require_extra()
+            choice.choose(config.deep_model)
+            if choice.falls_back(config.deep_model):
+                say("using a third party's copy of the model. For its authors', run: livederev model fetch")
         command(config=config, **arguments)
 
     wrapped: Callable[..., None] = configured

@@ -5,11 +5,15 @@ import dataclasses
 import difflib
 import functools
 import numbers
+import os
 import reprlib
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, TypeAdapter, ValidationError
+
+
+FileName = Annotated[str, Field(min_length=1)]
 
 
 def between(low: float, high: float) -> Any:
@@ -44,6 +48,8 @@ def check(section: type[Section], name: str, value: object) -> Any:
         )
     if isinstance(value, numbers.Real) and not isinstance(value, bool | int):  # NumPy's scalars
         value = int(value) if isinstance(value, numbers.Integral) else float(value)
+    if isinstance(value, os.PathLike):
+        value = os.fsdecode(value)
     adapter = _adapter(kind)
     try:
         return adapter.validate_python(value, strict=True)
@@ -59,7 +65,7 @@ def as_meant(section: type[Section], values: Mapping[str, Any]) -> dict[str, Any
         value = values.get(name)
         if _is_section(kind) and isinstance(value, Mapping):
             meant[name] = as_meant(kind, value)
-        elif not _is_section(kind) and isinstance(value, str):
+        elif not _is_section(kind) and isinstance(value, str) and kind != FileName | None:
             with contextlib.suppress(ValidationError):  # `check` refuses it, as it was written
                 meant[name] = _adapter(kind).validate_python(value.strip().lower())
     return meant
@@ -102,7 +108,7 @@ def _describe(schema: Mapping[str, Any]) -> str:
         return str(schema["const"])
     if "enum" in schema:
         return " or ".join(schema["enum"])
-    if schema["type"] == "boolean":
-        return "true or false"
+    if words := {"boolean": "true or false", "string": "a path", "null": "null"}.get(schema["type"]):
+        return words
     noun = "a whole number" if schema["type"] == "integer" else "a number"
     return f"{noun} from {schema['minimum']:g} to {schema['maximum']:g}"

@@ -2,10 +2,10 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, ClassVar, Literal
 
-from livederev.config.checks import Section, as_meant, between, refuse_unknown
+from livederev.config.checks import FileName, Section, as_meant, between, refuse_unknown
 from livederev.config.text import read_settings
 
 
@@ -60,6 +60,7 @@ class Config(Section):
     max_attenuation_db: Annotated[float, between(0, 60)] = 20.0
     denoise: bool = False
     deep: bool = False
+    deep_model: FileName | None = None
     deep_attenuation_db: Annotated[float, between(0, 100)] = 60.0
     array: bool = False
     cancel_echo: bool = False
@@ -105,11 +106,18 @@ class Config(Section):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Config":
-        """Read a YAML file. Settings that it leaves out keep their defaults."""
+        """Read a YAML file. Settings that it leaves out keep their defaults.
+
+        A relative `deep_model` is taken to lie beside it.
+        """
         try:
-            return from_mapping(read_settings(path))
+            config = from_mapping(read_settings(path))
         except ValueError as error:
             raise ValueError(f"{os.fspath(path)}: {error}") from None
+        if config.deep_model is None:
+            return config
+        folder = os.path.dirname(os.path.abspath(path))
+        return replace(config, deep_model=os.path.join(folder, os.path.expanduser(config.deep_model)))
 
 
 def from_mapping(values: Mapping[str, Any]) -> Config:

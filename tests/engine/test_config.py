@@ -47,6 +47,17 @@ def test_that_format_with_its_later_keys_still_opens_whole():
     assert not config.cancel_echo
 
 
+def test_a_models_path_keeps_its_case_and_lies_beside_the_file(load, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", "/home/me")
+    assert load("deep_model: Models/Größe.tar.gz").deep_model == f"{tmp_path}/Models/Größe.tar.gz"
+    assert load("deep_model: ~/A.tar.gz").deep_model == "/home/me/A.tar.gz"
+    assert load("deep_model:").deep_model is None
+    assert Config(deep_model=tmp_path).deep_model == str(tmp_path)
+    for wrong in ("''", "3", "[a]"):
+        with pytest.raises(ValueError, match="deep_model must be a path or null"):
+            load(f"deep_model: {wrong}")
+
+
 def test_a_config_is_frozen_and_takes_numpy_numbers():
     config = Config(strength=np.float32(0.5), factorization={"iterations": np.int64(3)})
     assert (config.strength, config.factorization.iterations) == (0.5, 3)

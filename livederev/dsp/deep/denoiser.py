@@ -5,7 +5,7 @@ wet ─► blocks of 10 ms ─► level ─► to 48 kHz ─► model ─► bac
 
 import numpy as np
 
-from livederev.dsp.deep import model, resampling
+from livederev.dsp.deep import resampling, runtime
 from livederev.dsp.deep.level import Leveller
 from livederev.dsp.jit import Doubles
 from livederev.dsp.mix import amplitude
@@ -14,15 +14,15 @@ _DRY, _WET, _GAIN, _TRUST = 0, 1, 2, 3
 
 
 class Denoiser:
-    def __init__(self, rate: int, attenuation_db: float, lead_in: int) -> None:
+    def __init__(self, rate: int, model_path: str, attenuation_db: float, lead_in: int) -> None:
         """`lead_in` is the delay before us. The model starts after it, as it would on a file."""
         self._lead_in = lead_in
-        self._model = model.Model()
+        self._model = runtime.Model(model_path)
         # Whole samples, so that the delay is too. At an odd rate the model then hears the voice
         # up to 0.6% off its pitch, which is undone on the way back.
         self._block = block = round(rate / 100)
         self._there, self._back, resampling_delay = resampling.both_ways(block)
-        self.latency = (1 + model.HELD_BLOCKS) * block + resampling_delay
+        self.latency = (1 + runtime.HELD_BLOCKS) * block + resampling_delay
         self._leveller = Leveller(block)
         self._share = 1 - amplitude(-attenuation_db)
         # By _DRY, _WET, _GAIN and _TRUST, oldest first. The last block is the one being filled.

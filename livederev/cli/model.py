@@ -1,0 +1,46 @@
+"""`livederev model`: the only command that uses the network."""
+
+import hashlib
+import http.client
+import urllib.request
+
+from livederev.cli.messages import say
+from livederev.dsp.deep import choice
+from livederev.errors import LivederevError
+from livederev.files.replacing import explain_write_errors, replace_when_done
+
+PATIENCE_SECONDS = 30  # for each answer, and not for the whole file
+
+
+def fetch() -> None:
+    target = choice.fetched()
+    if choice.is_the_authors(target):
+        say(f"the model is here already: {target}")
+        return
+    with explain_write_errors(target):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with replace_when_done(target, overwrite=True) as scratch:
+            say(f"fetching {choice.SIZE / 1e6:.0f} MB from {choice.URL}")
+            scratch.write_bytes(_download())
+    say(f"wrote {target}, by Hendrik Schröter and contributors (MIT or Apache 2.0).")
+
+
+def _download() -> bytes:
+    try:
+        with urllib.request.urlopen(choice.URL, timeout=PATIENCE_SECONDS) as answer:
+            data: bytes = answer.read(choice.SIZE + 1)
+            missing = answer.length if len(data) < choice.SIZE else 0
+    except (OSError, ValueError, http.client.HTTPException) as error:
+        cause = getattr(error, "reason", error)
+        if isinstance(cause, TimeoutError):
+            cause = f"no answer came for {PATIENCE_SECONDS} s"
+        elif isinstance(error, http.client.IncompleteRead):
+            cause = "the connection was cut"
+    else:
+        if hashlib.sha256(data).hexdigest() == choice.SHA256:
+            return data
+        cause = "the connection was cut" if missing else "what came has the wrong SHA-256"
+    raise LivederevError(
+        f"cannot fetch the model: {cause}. Check the connection and try again, "
+        "or get that file another way and name it with --deep-model."
+    )
