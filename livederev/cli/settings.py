@@ -21,6 +21,7 @@ def _number_or_word(text: str) -> float | str:
         return text
 
 
+_FALLING_BACK = "using a third party's copy of the model. To get your own: livederev model fetch"
 _FLAGGED_KEYS = (
     "strength",
     "depth",
@@ -108,7 +109,7 @@ def with_config(command: Callable[..., None]) -> Callable[..., None]:
 
             choice.choose(config.deep_model)
             if choice.falls_back(config.deep_model):
-                say("using a third party's copy of the model. For its authors', run: livederev model fetch")
+                say(_FALLING_BACK)
         command(config=config, **arguments)
 
     wrapped: Callable[..., None] = configured

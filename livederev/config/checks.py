@@ -12,7 +12,6 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, TypeAdapter, ValidationError
 
-
 FileName = Annotated[str, Field(min_length=1)]
 
 
@@ -108,7 +107,9 @@ def _describe(schema: Mapping[str, Any]) -> str:
         return str(schema["const"])
     if "enum" in schema:
         return " or ".join(schema["enum"])
-    if words := {"boolean": "true or false", "string": "a path", "null": "null"}.get(schema["type"]):
+    if words := {"boolean": "true or false", "string": "a path", "null": "null"}.get(
+        schema["type"]
+    ):
         return words
     noun = "a whole number" if schema["type"] == "integer" else "a number"
     return f"{noun} from {schema['minimum']:g} to {schema['maximum']:g}"

@@ -117,7 +117,9 @@ class Config(Section):
         if config.deep_model is None:
             return config
         folder = os.path.dirname(os.path.abspath(path))
-        return replace(config, deep_model=os.path.join(folder, os.path.expanduser(config.deep_model)))
+        return replace(
+            config, deep_model=os.path.join(folder, os.path.expanduser(config.deep_model))
+        )
 
 
 def from_mapping(values: Mapping[str, Any]) -> Config:

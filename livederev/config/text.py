@@ -116,7 +116,7 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError:
-        # A wrong guess at the code page can only garble a comment, or a path that is then not found.
+        # A wrong guess at the code page garbles a comment, or a path that is then not found.
         return data.decode("cp1252", "replace")
 
 

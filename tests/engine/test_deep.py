@@ -14,10 +14,10 @@ import numpy as np
 import pytest
 import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.signal import resample_poly
+from scipy.signal import lfilter, resample_poly
 
 from livederev import Config, Dereverberator, dereverberate, factorize
-from livederev.dsp.deep import choice, level, resampling, runtime
+from livederev.dsp.deep import choice, level, pitch, resampling, runtime
 from support.programs import livederev
 from support.signals import RATE, decibels, estoi, in_room, noise, reverberant, speech, tone
 
@@ -64,6 +64,36 @@ def test_the_first_word_of_a_quiet_voice_is_not_lost():
     out, first = dereverberate(dry, RATE, DEEP), np.argmax(dry > dry.max() / 5)
     word = slice(first, first + RATE // 3)
     assert decibels(out[word]) > decibels(dry[word]) - 3
+
+
+def clatter(seconds):
+    """Knocks that ring and die away, three a second."""
+    knocks = noise(seconds * RATE) * np.resize(np.exp(-np.arange(RATE // 3) / 500), seconds * RATE)
+    return lfilter([1], [1, -1.7, 0.85], knocks) / 3
+
+
+@pytest.mark.parametrize("decibels_off", [-10, -25, -40])
+@pytest.mark.parametrize("voice", ["rms", "slt"])
+def test_ordinary_speech_after_noise_reaches_the_model_as_it_is(voice, decibels_off):
+    sound = clatter(9) * 10 ** (decibels_off / 20) + noise(9 * RATE, seed=1) / 3000
+    sound[3 * RATE :] += in_room(speech(voice), 0.3)[: 6 * RATE]
+    leveller, (gains, trust) = level.Leveller(160), np.zeros((2, 900, 160))
+    for block in zip(sound.reshape(-1, 160), gains, trust, strict=True):
+        leveller.follow(*block)
+    assert np.all(gains == 1)
+    doubted = np.flatnonzero(trust.min(axis=1) < 1)
+    assert len(doubted) <= level.PATIENCE and np.all(doubted > 300)  # a first word begins softly
+
+
+@pytest.mark.parametrize("rate", [8000, 44100])
+@pytest.mark.parametrize("scale", [1, 1e-3])
+def test_only_a_voice_has_a_pitch(rate, scale):
+    def share(sound):
+        blocks = resample_poly(scale * sound[: 4 * RATE], rate, RATE).reshape(-1, rate // 100)
+        return np.mean(list(map(pitch.Pitch(rate // 100).is_in, blocks)))
+
+    assert min(share(in_room(speech(voice), 0.3)) for voice in ("rms", "slt")) > 0.3
+    assert max(share(sound) for sound in (noise(4 * RATE), clatter(4), np.zeros(RATE))) < 0.01
 
 
 def test_neither_a_long_pause_nor_a_bang_moves_the_level():

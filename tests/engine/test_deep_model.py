@@ -103,7 +103,9 @@ def test_it_is_fetched_once_and_then_used(fetch, data_folder):
         ("missing", "Not Found"),
     ],
 )
-def test_a_download_that_fails_says_why_and_leaves_nothing(fetch, data_folder, monkeypatch, path, cause):
+def test_a_download_that_fails_says_why_and_leaves_nothing(
+    fetch, data_folder, monkeypatch, path, cause
+):
     if cause == "no answer":
         monkeypatch.setattr(model, "PATIENCE_SECONDS", 1)
     status, line = fetch(path)
@@ -141,7 +143,9 @@ def test_the_packages_copy_serves_only_with_the_authors_hash(tmp_path, monkeypat
         Dereverberator(RATE, config=Config(deep=True))
 
 
-def test_a_command_names_fetch_in_one_line_only_while_it_uses_the_packages_copy(tmp_path, data_folder):
+def test_a_command_names_fetch_in_one_line_only_while_it_uses_the_packages_copy(
+    tmp_path, data_folder
+):
     (tmp_path / "in").mkdir()
     for name in ("a.wav", "b.wav"):
         soundfile.write(tmp_path / "in" / name, noise(100), RATE)
@@ -173,8 +177,14 @@ UNFIT = {
     "no encoder": (lambda path: exported(path, enc=None), "runtime fails"),
     "a broken decoder": (lambda path: exported(path, df_dec=b"?" * 99), "runtime fails"),
     "another rate": (lambda path: exported(path, ("sr = 48000", "sr = 16000")), "16000 Hz"),
-    "another hop": (lambda path: exported(path, ("hop_size = 480", "hop_size = 960")), "960 samples"),
-    "less delay": (lambda path: exported(path, ("lookahead = 2", "lookahead = 0")), "delay is 10 ms"),
+    "another hop": (
+        lambda path: exported(path, ("hop_size = 480", "hop_size = 960")),
+        "960 samples",
+    ),
+    "less delay": (
+        lambda path: exported(path, ("lookahead = 2", "lookahead = 0")),
+        "delay is 10 ms",
+    ),
 }
 
 
@@ -182,7 +192,9 @@ UNFIT = {
 def test_an_unfit_model_is_explained_and_aborts_nothing(tmp_path, name):
     (make, cause), path = UNFIT[name], tmp_path / "model.tar.gz"
     make(path)
-    with pytest.raises(LivederevError, match=rf"model\.tar\.gz as deep_model: .*{cause}.*model fetch"):
+    with pytest.raises(
+        LivederevError, match=rf"model\.tar\.gz as deep_model: .*{cause}.*model fetch"
+    ):
         Dereverberator(RATE, config=Config(deep=True, deep_model=path))
 
 
@@ -203,7 +215,9 @@ def test_a_model_that_breaks_while_in_use_is_refused_at_the_next_reset(tmp_path)
 def test_the_command_refuses_an_unfit_model_before_it_writes(tmp_path):
     soundfile.write(source := tmp_path / "in.wav", noise(100), RATE)
     flags = ["--deep-model", exported(tmp_path / "model.tar.gz", enc=None)]
-    (line,) = livederev("process", source, tmp_path / "out.wav", *flags, status=1).stderr.splitlines()
+    (line,) = livederev(
+        "process", source, tmp_path / "out.wav", *flags, status=1
+    ).stderr.splitlines()
     assert "runtime fails" in line
     assert not (tmp_path / "out.wav").exists()
     livederev("process", source, tmp_path / "out.wav", *flags, "--no-deep")

@@ -54,7 +54,9 @@ def _verdict(path: str) -> str:
     agreement = np.fft.irfft(np.fft.rfft(out.ravel()) * np.fft.rfft(noise.ravel()).conj())
     delay, needed = int(np.argmax(agreement)), HELD_BLOCKS * BLOCK
     if delay != needed:
-        return f"its delay is {1000 * delay / RATE:g} ms, and livederev needs {1000 * needed / RATE:g}"
+        return (
+            f"its delay is {1000 * delay / RATE:g} ms, and livederev needs {1000 * needed / RATE:g}"
+        )
     return _FIT
 
 
