@@ -84,6 +84,14 @@ def test_on_windows_a_name_that_means_two_devices_or_none_is_still_refused(plug_
         between(name, None, Request(), print)
 
 
+@pytest.mark.parametrize(("system", "channels"), [(WASAPI, 2), ("Core Audio", 1)])
+def test_a_wasapi_speaker_is_opened_with_its_own_channels(plug_in, system, channels):
+    plug_in(card("Headset", system, inputs=1), card("Speakers", system, outputs=2))
+    notes = []
+    assert between(None, None, Request(), notes.append).wiring.output.channels == channels
+    assert notes == []
+
+
 def test_a_device_that_refuses_the_rate_or_channels_is_opened_with_its_own(plug_in):
     plug_in(card("Interface", WASAPI, inputs=2, rate=96000), SPEAKERS)
     notes = []

@@ -12,7 +12,7 @@ class PortAudioError(Exception):
 
 
 def card(name, system, inputs=0, outputs=0, rate=48000):
-    """It takes no other rate or channel count than its own."""
+    """It takes no other rate or channel count than its own, but a stereo speaker takes mono."""
     form = {"max_input_channels": inputs, "max_output_channels": outputs}
     return {"name": name, "system": system, "default_samplerate": rate, **form}
 
@@ -60,7 +60,8 @@ class SoundCards:
     def check_input_settings(self, device, channels, dtype, samplerate):
         found = self.listed[device]
         own = found["max_input_channels"] or found["max_output_channels"]
-        if (channels, samplerate) != (own, found["default_samplerate"]):
+        fits = channels == own or (channels, found["max_output_channels"]) == (1, 2)
+        if not fits or samplerate != found["default_samplerate"]:
             raise PortAudioError("Invalid sample rate")
 
     check_output_settings = check_input_settings

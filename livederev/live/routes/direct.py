@@ -129,7 +129,9 @@ def _negotiate(source: Device, sink: Device, request: Request, notify: Notify) -
 
     rate = request.rate or source.rate
     taken = _accepted(sounddevice.check_input_settings, source, rate, columns.stop)
-    given = _accepted(sounddevice.check_output_settings, sink, taken.rate, wanted)
+    # PortAudio 19.7 lets mono be written to WASAPI's stereo, and then garbles it.
+    played = sink.channels if sink.system == _BEST_SYSTEM else wanted
+    given = _accepted(sounddevice.check_output_settings, sink, taken.rate, played)
     if request.rate not in (None, taken.rate):
         notify(f"the microphone refuses {request.rate} Hz, so it runs at {taken.rate} Hz.")
     if min(taken.channels, given.channels) < wanted:
