@@ -144,6 +144,7 @@ class SoundServer:
     def add_microphone(self, name, room, channel_map="mono"):
         options = [f"source_name={name}", f"source_properties=device.description={name}"]
         options += [f"master={room}.monitor", f"channel_map={channel_map}"]
+        options.append(f"master_channel_map={channel_map}")  # or PipeWire 1.4 takes only two
         options.append(f"channels={channel_map.count(',') + 1}")
         module = self.pactl("load-module", "module-remap-source", *options)
         wait_until(lambda: name in self.names("sources"), what=name)
