@@ -112,6 +112,8 @@ def test_deep_takes_the_noise_away_as_well(server, command, stalls):
     assert gain > 0.08 - stalls.estoi_room(start, start + 5)
     assert decibels(recording[-RATE // 2 :]) < decibels(noisy[-RATE:]) - 20
     assert int(re.search(r"ran .* delay about (\d+) ms", run.log)[1]) > 72
+    if not stalls.excuse(np.arange(start - 1, start + 7.5, 0.1)).any():
+        assert re.search(r"ran .* dropouts 0\.", run.log)
 
 
 @pytest.mark.heavy
