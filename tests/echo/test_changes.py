@@ -62,7 +62,9 @@ def test_nothing_is_forgotten_in_a_minute_without(what, ppm):
     if what == "the microphone":
         heard[gap] = 0
     out = cancelled(heard, far)
-    assert removed(heard, out, 72, 73) > 35
+    # A loudspeaker that is back has first to be heard, which lets a frame or two through.
+    assert removed(heard, out, 72, 73) > (30 if what == "the loudspeaker" else 35)
+    assert removed(heard, out, 72.5, 73.5) > 35
 
     dry = talker("slt", 76, start=72.25)
     near, unbroken = in_room(dry, 0.3), talker("rms", 76)

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livederev.files.common import contents
-from livederev.files.common.contents import Contents, Item
+from livederev.files.common.contents import TRACK_TAG, Contents, Item
 from livederev.files.common.recording import Media, Recording, Track
 from livederev.files.formats.containers import Container
-from livederev.files.reading.details import TRACK_TAG
 
 _SUBJECTS = {contents.SOUND: "another sound track", contents.DATA: "a data track"}
 _PICTURE_SLIP_SECONDS = 0.005  # Matroska counts in milliseconds

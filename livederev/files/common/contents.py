@@ -9,6 +9,8 @@ from typing import NamedTuple
 from livederev.files.common import speakers
 from livederev.files.common.audio import Description
 
+TRACK_TAG = "a track's "  # before the name of a tag that is not the whole file's
+
 
 class Item(NamedTuple):
     words: str  # as its owner would call it

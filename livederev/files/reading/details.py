@@ -12,7 +12,6 @@ from livederev.files.common import contents
 from livederev.files.common.contents import Contents, Item
 from livederev.files.ffmpeg import library, tags
 
-TRACK_TAG = "a track's "
 # These may differ. They hint at bit rates, give the old level, repeat tags, or are made anew.
 _PASSING_SIDE_DATA = ("cpb", "replay", "strings_", "metadata_", "skip_", "mpegts_", "prft")
 _SIDE_DATA = {
@@ -89,7 +88,7 @@ def _names(stream: Stream) -> Contents:
         del named["handler_name"]
     if named.get("language") == "und":
         del named["language"]
-    return contents.of_tags(named, TRACK_TAG)
+    return contents.of_tags(named, contents.TRACK_TAG)
 
 
 def _roles(stream: Stream) -> Contents:
