@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livederev.config.settings import Config, config_or_default
-from livederev.dsp import stft
+from livederev.dsp import mix, stft
+from livederev.dsp.blocks import Apart, SignalPath
+from livederev.dsp.finish import Controls
 from livederev.dsp.jit import Doubles, announcing_compilation
 from livederev.dsp.paper import whole
-from livederev.dsp.path import Apart, SignalPath
 from livederev.dsp.workspace import Workspace, give_out, take_in
 from livederev.errors import Notify
 from livederev.processor import framing_for, penalties_for
@@ -67,11 +68,12 @@ def factorize_channel(
     framing = framing_for(rate, config)
     padded = np.pad(audio.reshape(-1), (0, framing.latency))[:, None]
     out, full_scale = np.empty_like(padded), FULL_SCALE[audio.dtype]
+    unchanged = Controls(0.0, 1.0, False, False, mix.amplitude(config.gain_db))
 
     with announcing_compilation():
         listener = _Listener(framing.bins, len(padded) // framing.hop)
-        path = SignalPath(rate, framing, Apart([listener]), config.gain_db)
-        path.process(padded, out, full_scale, 0.0)  # so `out` is the input, made finite
+        path = SignalPath(rate, framing, Apart([listener]))
+        path.process(padded, out, full_scale, unchanged)  # so `out` is the input, made finite
         if path.replaced_samples:
             notify(describe_replaced(path.replaced_samples))
         Y = listener.power
@@ -84,8 +86,8 @@ def factorize_channel(
             Y, penalties_for(config), paper.taps, paper.max_iterations, paper.tolerance
         )
         gains = np.sqrt(np.divide(S, Y, out=Y), out=Y)
-        path = SignalPath(rate, framing, Apart([_Gains(gains)]), config.gain_db)
-        path.process(padded, out, full_scale, config.strength)
+        path = SignalPath(rate, framing, Apart([_Gains(gains)]))
+        path.process(padded, out, full_scale, unchanged._replace(share=float(config.strength)))
     return Factors(out[framing.latency :].reshape(audio.shape), S, H, cost)
 
 

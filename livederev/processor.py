@@ -12,17 +12,18 @@ from numpy.typing import NDArray
 
 from livederev.config.checks import check
 from livederev.config.settings import Config, config_or_default
-from livederev.dsp import stft
+from livederev.dsp import mix, stft
 from livederev.dsp.adaptive import chain
 from livederev.dsp.adaptive.array import ArrayMethod
 from livederev.dsp.adaptive.depth import GENTLE
+from livederev.dsp.blocks import Apart, Method, SignalPath
 from livederev.dsp.deep import choice
 from livederev.dsp.deep.denoiser import Denoiser
-from livederev.dsp.echo.stage import EchoStage
+from livederev.dsp.echo import stage
+from livederev.dsp.finish import Controls
 from livederev.dsp.jit import announcing_compilation
 from livederev.dsp.paper.rules import Penalties
 from livederev.dsp.paper.stream import PaperMethod
-from livederev.dsp.path import Apart, Method, SignalPath
 from livederev.samples import (
     FULL_SCALE,
     Sample,
@@ -56,7 +57,8 @@ class Dereverberator:
         self._framing = self._new_framing()
         self._strength = self._config.strength
         self._bypass = False
-        self._controls = chain.Controls(depth_for(self._config))
+        self._depth = depth_for(self._config)
+        self._gain = mix.amplitude(self._config.gain_db)
         self._compile()
         self.reset()
 
@@ -95,11 +97,11 @@ class Dereverberator:
     @property
     def depth(self) -> float:
         """How hard the gain turns tails down, from 0 to 1. Method paper has only its own gain."""
-        return self._controls.depth
+        return self._depth
 
     @depth.setter
     def depth(self, value: float) -> None:
-        self._controls.depth = depth_for(dataclasses.replace(self._config, depth=value))
+        self._depth = depth_for(dataclasses.replace(self._config, depth=value))
 
     @property
     def bypass(self) -> bool:
@@ -132,8 +134,8 @@ class Dereverberator:
             played = loudspeaker_columns(loudspeaker, len(columns) if self._IN_STEP else None)
             played_scale = FULL_SCALE[played.dtype]
         out = np.empty((len(columns), self._outputs(self._channel_count)), block.dtype)
-        share = 0.0 if self._bypass else self._strength
-        self._path.process(columns, out, FULL_SCALE[block.dtype], share, played, played_scale)
+        scale = FULL_SCALE[block.dtype]
+        self._path.process(columns, out, scale, self._controls(), played, played_scale)
         self._last_form = (block.shape[1:], block.dtype)
         return out if block.ndim == 2 else out.reshape(-1)
 
@@ -157,6 +159,10 @@ class Dereverberator:
         self.__dict__.update(copy.deepcopy(state))  # shared memory would arrive read-only
         self._compile()  # this may be another process
 
+    def _controls(self) -> Controls:
+        config, share = self._config, 0.0 if self._bypass else float(self._strength)
+        return Controls(share, float(self._depth), config.denoise, config.keep_loudness, self._gain)
+
     def _drain(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
         rest = self.process(np.zeros((self.latency_samples, *shape), dtype))
         if self.replaced_samples:
@@ -170,7 +176,7 @@ class Dereverberator:
         out = np.empty((len(silence), self._outputs(channels)), np.int16)
         with announcing_compilation():
             path = self._new_path(channels, deep=False)
-            path.process(silence, out, FULL_SCALE[out.dtype], 1.0, played=silence)
+            path.process(silence, out, FULL_SCALE[out.dtype], self._controls(), played=silence)
 
     def _outputs(self, channels: int) -> int:
         return channels
@@ -189,20 +195,22 @@ class Dereverberator:
         denoisers = [
             Denoiser(rate, model, config.deep_attenuation_db, framing.latency) for model in models
         ]
-        echo = EchoStage(rate, framing, channels, self._IN_STEP) if config.cancel_echo else None
+        echo = None
+        if config.cancel_echo:
+            later = denoisers[0].latency if denoisers else 0
+            state = stage.create(framing, channels, self._IN_STEP, later)
+            echo = stage.EchoStage(rate, framing, state, config.keep_loudness)
         return SignalPath(
             rate,
             framing,
             self._new_method(channels, echo),
-            config.gain_db,
             channels=channels,
             outputs=outputs,
             denoisers=denoisers,
-            keep_loudness=config.keep_loudness,
             echo=echo,
         )
 
-    def _new_method(self, channels: int, echo: EchoStage | None) -> Method:
+    def _new_method(self, channels: int, echo: stage.EchoStage | None) -> chain.Settings | Method:
         config, paper = self._config, self._config.paper
         form, iterations = (self._rate, self._framing), config.factorization.iterations
         if config.method == "paper":
@@ -213,11 +221,8 @@ class Dereverberator:
         settings = settings_for(config)
         if config.array and channels > 1:
             mix_down = self._outputs(channels) == 1
-            return ArrayMethod(*form, settings, self._controls, channels, mix_down, echo)
-        each = [chain.AdaptiveMethod(*form, settings, self._controls) for _ in range(channels)]
-        if echo:
-            return Apart([chain.Behind(echo, *numbered) for numbered in enumerate(each)])
-        return Apart(each)
+            return ArrayMethod(*form, settings, config.denoise, channels, mix_down, echo)
+        return settings
 
 
 class LiveDereverberator(Dereverberator):
@@ -309,8 +314,7 @@ def settings_for(config: Config) -> chain.Settings:
         predict=config.predictor.enabled,
         adapt=config.factorization.adapt,
         iterations=config.factorization.iterations,
-        denoise=config.denoise,
-        max_attenuation_db=config.max_attenuation_db,
+        floor=mix.amplitude(-config.max_attenuation_db),
     )
 
 

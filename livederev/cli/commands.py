@@ -7,6 +7,7 @@ import click
 
 from livederev import __version__
 from livederev.cli.settings import with_config
+from livederev.plugin.systems import SYSTEMS
 
 _PATH = click.Path(path_type=Path, readable=False)
 
@@ -144,16 +145,19 @@ def virtual_mic(**arguments: Any) -> None:
 
 @livederev.group()
 def plugin() -> None:
-    """Build or install the LV2 and LADSPA plugin."""
+    """Build or install the plugin: VST3, and on Linux LV2 and LADSPA too."""
 
 
 @plugin.command("build")
 @click.argument("folder", type=_PATH)
-def plugin_build(folder: Path) -> None:
-    """Write livederev.so and livederev.lv2 into FOLDER."""
+@click.option(
+    "--for", "system", type=click.Choice(list(SYSTEMS)), help="The system, if not this one."
+)
+def plugin_build(folder: Path, system: str | None) -> None:
+    """Write a system's plugins into FOLDER."""
     from livederev.cli import plugin
 
-    plugin.build(folder)
+    plugin.build(folder, system)
 
 
 @plugin.command("install")

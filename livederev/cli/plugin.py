@@ -1,5 +1,6 @@
 """`livederev plugin`."""
 
+import platform
 from pathlib import Path
 
 import click
@@ -10,22 +11,26 @@ from livederev.errors import LivederevError
 from livederev.files.replacing import explain_write_errors
 from livederev.live.routes import devices, pactl
 from livederev.plugin import microphone as lasting
-from livederev.plugin import places, ports
+from livederev.plugin import places, systems
 from livederev.plugin.build import build as build_files
 
 _RESTART = "systemctl --user restart pipewire pipewire-pulse wireplumber"
 
 
-def build(folder: Path) -> None:
+def build(folder: Path, name: str | None) -> None:
+    system = systems.SYSTEMS[name] if name else _this_system()
     with explain_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)  # now, and not after the wait
-        places.write({folder / name: data for name, data in build_files(say).items()})
-    say(f"wrote {folder / ports.LIBRARY} (LADSPA) and {folder / ports.BUNDLE} (LV2).")
+        files = build_files(system, say)
+        places.write({folder / path: data for path, data in files.items()})
+    written = dict.fromkeys(path.partition("/")[0] for path in files)
+    say(f"wrote {', '.join(written)} into {folder}.")
 
 
 def install(microphone: bool, source: str | None) -> None:
     if source is not None and not microphone:
         raise click.UsageError("--source is the lasting microphone's. Add --microphone.")
+    system = _this_system()
     configuration = device = None
     with explain_write_errors(Path.home()):
         if microphone:
@@ -35,8 +40,8 @@ def install(microphone: bool, source: str | None) -> None:
             configuration = lasting.configuration(
                 places.ladspa_library(), device.name, GENTLE, mark
             )
-        places.install(build_files(say), configuration)
-    say(f"installed {places.ladspa_library()} and {places.lv2_bundle()}.")
+        installed = places.install(system, build_files(system, say), configuration)
+    say(f"installed {', '.join(map(str, installed))}.")
     if device:
         say(f"from your next login, the microphone {lasting.NAME} cleans {device.description}.")
         say(f"to start it now, which interrupts all sound for a moment, run: {_RESTART}")
@@ -44,10 +49,19 @@ def install(microphone: bool, source: str | None) -> None:
 
 def remove() -> None:
     with explain_write_errors(Path.home()):
-        removed = places.remove()
+        removed = places.remove(_this_system())
     say("removed the plugin." if removed else "the plugin is not installed.")
     if places.microphone_file() in removed:
         say(f"its microphone stays until you log out, or run: {_RESTART}")
+
+
+def _this_system() -> systems.System:
+    if system := systems.this_one():
+        return system
+    raise LivederevError(
+        f"there is no plugin for {platform.system()} on {platform.machine()}. "
+        f"Build for another system with --for: {', '.join(systems.SYSTEMS)}."
+    )
 
 
 def _real_microphone(wanted: str | None) -> devices.Device:

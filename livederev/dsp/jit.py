@@ -40,12 +40,25 @@ _SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent
 
 def kernel(function: _Function) -> _Function:
     """Compile on first call, cached on disk. A kernel never allocates, waits or holds the GIL."""
+    return _compiled(function, **_OPTIONS)
+
+
+def inlined(function: _Function) -> _Function:
+    """A kernel that is pasted into its callers.
+
+    numba optimises all that a kernel calls once more, so each thin layer over a large one would
+    add seconds to the first start.
+    """
+    return _compiled(function, inline="always", **_OPTIONS)
+
+
+def _compiled(function: _Function, **options: object) -> _Function:
     function.__qualname__ += f"_{_SOURCES:08x}"  # names the cache file
     try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the installation nor the user's cache folder can be written
         _CompileNotice.cached = False
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+        return cast(_Function, numba.njit(**options)(function))
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:

@@ -35,15 +35,16 @@ def blend(
 
 @kernel
 def glide(samples: Doubles, gain: float, target: float, step: float) -> float:
-    """samples[t] *= gain[t], in place, and return the gain that was reached.
+    """samples[t] *= gain[t] / target, in place, and return the gain that was reached.
 
-    gain moves toward `target` by a factor of 1 + GLIDE * `step` a sample.
+    gain moves toward `target`, which `blend` then applies, by a factor of 1 + GLIDE * `step` a
+    sample.
     """
-    factor = 1 + GLIDE * step
-    for t in range(len(samples)):
-        if gain != target:
-            gain = min(gain * factor, target) if gain < target else max(gain / factor, target)
-        samples[t] *= gain
+    factor, t = 1 + GLIDE * step, 0
+    while gain != target and t < len(samples):
+        gain = min(gain * factor, target) if gain < target else max(gain / factor, target)
+        samples[t] *= gain / target
+        t += 1
     return gain
 
 

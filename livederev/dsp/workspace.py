@@ -19,8 +19,10 @@ class Workspace(NamedTuple):
 class Ahead(Protocol):
     """A stage that changes each channel's spectra before a method sees them."""
 
-    def process(self, channel: int, space: Workspace, spectra: Spectra, count: int) -> Integers:
-        """Return, (BATCH,), 0 for each frame that no room should be learned from."""
+    def process(
+        self, channel: int, space: Workspace, spectra: Spectra, count: int, teaches: Integers
+    ) -> None:
+        """`teaches`, (BATCH,), gets 0 for each frame that no room should be learned from."""
 
 
 def create(framing: stft.Framing) -> Workspace:

@@ -1,1 +1,1 @@
-"""The LV2 and LADSPA plugin, generated from the same kernels. Start reading at `build.py`."""
+"""The plugins, which are the same kernels compiled for other hosts. Start reading at `build.py`."""

@@ -7,17 +7,27 @@ from pathlib import Path
 
 from livederev.errors import LivederevError
 from livederev.plugin import microphone
-from livederev.plugin.ports import BUNDLE, LIBRARY
+from livederev.plugin.ports import BUNDLE, CALL_LIBRARY, LIBRARY, VST3_BUNDLE
+from livederev.plugin.systems import System
 
-_BUNDLE_FILES = (LIBRARY, "livederev.ttl", "manifest.ttl")
+_LV2_FILES = (LIBRARY, "livederev.ttl", "manifest.ttl")
 
 
-def ladspa_library() -> Path:
-    return Path.home() / ".ladspa" / LIBRARY
+def ladspa_library(name: str = LIBRARY) -> Path:
+    return Path.home() / ".ladspa" / name
 
 
 def lv2_bundle() -> Path:
     return Path.home() / ".lv2" / BUNDLE
+
+
+def vst3_bundle(system: System) -> Path:
+    """In the folder that the standard gives each user, which needs no administrator."""
+    if system.family == "windows":
+        local = os.environ.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local"
+        return Path(local, "Programs", "Common", "VST3", VST3_BUNDLE)
+    folder = "Library/Audio/Plug-Ins/VST3" if system.family == "macos" else ".vst3"
+    return Path.home() / folder / VST3_BUNDLE
 
 
 def microphone_file() -> Path:
@@ -46,29 +56,43 @@ def write(files: dict[Path, bytes]) -> list[Path]:
     return made
 
 
-def install(built: dict[str, bytes], configuration: str | None) -> None:
-    files = {
-        ladspa_library() if name == LIBRARY else lv2_bundle().parent / name: data
-        for name, data in built.items()
-    }
+def install(system: System, built: dict[str, bytes], configuration: str | None) -> list[Path]:
+    """Return where each format went."""
+    homes = _homes(system)
+    files = {homes[name.partition("/")[0]].parent / name: data for name, data in built.items()}
     if configuration:
         files[microphone_file()] = os.fsencode(configuration)
-    made = [*_made_before(), *map(str, write(files))]
-    write({_record(): json.dumps(made).encode()})
+    made = [*_made_before(system), *map(str, write(files))]
+    write({_record(system): json.dumps(made).encode()})
+    return list(homes.values())
 
 
-def remove() -> list[Path]:
+def remove(system: System) -> list[Path]:
     """Return what there was. A folder goes only if `install` made it, and it is empty."""
-    folders = sorted(map(Path, _made_before()), reverse=True)
+    folders = [*map(Path, _made_before(system))]
     paths = [microphone_file()] * _has_microphone()
-    paths += [ladspa_library(), *(lv2_bundle() / name for name in _BUNDLE_FILES), _record()]
-    found = [path for path in paths if path.exists()]
+    # All that is in this bundle is ours, and it may have come from an archive.
+    for path in [vst3_bundle(system), *vst3_bundle(system).rglob("*")]:
+        (folders if path.is_dir() else paths).append(path)
+    if system.family == "linux":
+        folders.append(lv2_bundle())
+        paths += [*map(ladspa_library, (LIBRARY, CALL_LIBRARY))]
+        paths += [lv2_bundle() / name for name in _LV2_FILES]
+    found = [path for path in [*paths, _record(system)] if path.exists()]
     for path in found:
         path.unlink()
-    for folder in [lv2_bundle(), *folders]:
+    for folder in sorted(folders, reverse=True):
         with contextlib.suppress(OSError):
             folder.rmdir()
     return found
+
+
+def _homes(system: System) -> dict[str, Path]:
+    """By the names that a build gives them."""
+    paths = [vst3_bundle(system)]
+    if system.family == "linux":
+        paths += [lv2_bundle(), *map(ladspa_library, (LIBRARY, CALL_LIBRARY))]
+    return {path.name: path for path in paths}
 
 
 def _has_microphone() -> bool:
@@ -76,12 +100,15 @@ def _has_microphone() -> bool:
     return path.is_file() and path.read_bytes().startswith(microphone.MARK.encode())
 
 
-def _record() -> Path:
-    return lv2_bundle() / "folders-made.json"
+def _record(system: System) -> Path:
+    """Outside the VST3 bundle, whose signature on macOS covers all that is in it."""
+    if system.family == "linux":
+        return lv2_bundle() / "folders-made.json"
+    return vst3_bundle(system).with_name(".livederev-folders-made.json")
 
 
-def _made_before() -> list[str]:
+def _made_before(system: System) -> list[str]:
     try:
-        return list(map(str, json.loads(_record().read_bytes())))
+        return list(map(str, json.loads(_record(system).read_bytes())))
     except (OSError, ValueError, TypeError):
         return []

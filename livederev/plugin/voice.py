@@ -1,81 +1,91 @@
-"""What `SignalPath` does for one channel, as one kernel whose controls may move at any time."""
+"""A plugin's end of the signal path: a host's buffers and controls, as the kernel takes them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from livederev.config.settings import Config
-from livederev.dsp import loudness, mix, stft, workspace
-from livederev.dsp.adaptive import chain
-from livederev.dsp.jit import Doubles, Singles, kernel
+from livederev.dsp import finish, path, stft
+from livederev.dsp.echo import stage
+from livederev.dsp.jit import Doubles, inlined
+from livederev.dsp.packed import Packed
 from livederev.plugin.ports import BYPASS, DENOISE, DEPTH, GAIN, KEEP_LOUDNESS, STRENGTH
 from livederev.processor import framing_for, settings_for
 
-SHARE, LOUDNESS_SHARE, AMPLITUDE, STARTED = range(4)
+MOST_CHANNELS = 2  # of the voice, and of the loudspeaker
 
 
 class Voice(NamedTuple):
-    state: chain.State
-    members: chain.Members
-    settings: chain.Settings
-    floor: float
-    space: workspace.Workspace
-    loudness: loudness.State
-    dry: Doubles  # (1, frames), as are the next two
-    plain: Doubles  # the wet sound without the loudness
-    wet: Doubles
-    reached: Doubles  # how far each fade has come, by SHARE and the rest
-    fade_step: float
+    """Code for one with an echo also serves one without: None takes the same room in a table."""
+
+    path: Packed[path.Path]
+    sound: Packed[finish.Sound]
+    echo: Packed[stage.Echo] | None
+    has_echo: bool
+    played: Doubles  # (frames * MOST_CHANNELS,) scratch
+    latency: int
 
 
-def create(rate: int) -> Voice:
+def create(rate: int, channels: int, has_echo: bool) -> Packed[Voice]:
     config = Config()
-    framing, settings = framing_for(rate, config), settings_for(config)
-    method = chain.AdaptiveMethod(rate, framing, settings, chain.Controls(depth=1.0))
-    dry, plain, wet = np.zeros((3, 1, stft.BATCH * framing.hop))
-    return Voice(
-        method.state,
-        method.members,
-        settings,
-        method.floor,
-        workspace.create(framing),
-        loudness.create(rate, 1),
-        dry,
-        plain,
-        wet,
-        reached=np.zeros(STARTED + 1),
-        fade_step=1 / (mix.FADE_SECONDS * rate),
+    framing = framing_for(rate, config)
+    voice = Voice(
+        path.create(rate, framing, settings_for(config), channels),
+        finish.create(rate, framing.hop, channels, channels, has_echo),
+        stage.create(framing, channels) if has_echo else None,
+        has_echo,
+        np.zeros(stft.BATCH * framing.hop * MOST_CHANNELS * has_echo),
+        framing.latency,
+    )
+    return Packed([voice])
+
+
+def run(
+    packed: Any, values: Any, sources: Any, played: Any, speakers: int, targets: Any, frames: int
+) -> None:
+    """The one entry to the compiled code, which glue/engine.c calls.
+
+    packed           : what `create` gives.
+    values           : float32 *. The controls, within their ranges.
+    sources, targets : float32 **. A buffer of `frames` for each channel. They may be the same.
+    played           : float32 **. Likewise for the loudspeaker's `speakers` channels, if any.
+    """
+    voice, controls = packed[0], _controls(values)
+    dry, wet = voice.sound[0].dry, voice.sound[0].wet
+    for start in range(0, frames, dry.shape[1]):
+        count = min(frames - start, dry.shape[1])
+        for c in range(len(dry)):
+            source = sources[c]
+            for t in range(count):
+                dry[c, t] = source[start + t]
+        if voice.has_echo:
+            _play(voice, played, speakers, start, count)
+            path.process(voice.path, voice.echo, voice.sound, controls, count, 1.0, True)
+        else:
+            path.process(voice.path, None, voice.sound, controls, count, 1.0, True)
+        for c in range(len(wet)):
+            target = targets[c]
+            for t in range(count):
+                target[start + t] = wet[c, t]
+
+
+@inlined
+def _controls(values: Any) -> finish.Controls:
+    return finish.Controls(
+        0.0 if values[BYPASS] > 0 else float(np.float64(values[STRENGTH])),
+        float(np.float64(values[DEPTH])),
+        values[DENOISE] > 0,
+        values[KEEP_LOUDNESS] > 0,
+        10.0 ** (float(np.float64(values[GAIN])) / 20),
     )
 
 
-@kernel
-def run(voice: Voice, controls: Singles, source: Singles, target: Singles) -> None:
-    """`controls` are within their ranges. `source` and `target` are (frames,), and may be one."""
-    fixed, reached, step = voice.settings, voice.reached, voice.fade_step
-    denoise, depth = controls[DENOISE] > 0, np.float64(controls[DEPTH])
-    settings = chain.Settings(fixed[0], fixed[1], fixed[2], denoise, fixed[4])
-    share = 0.0 if controls[BYPASS] > 0 else np.float64(controls[STRENGTH])
-    loudness_share = 1.0 if controls[KEEP_LOUDNESS] > 0 else 0.0
-    amplitude = 10.0 ** (np.float64(controls[GAIN]) / 20)
-    if len(source) and not reached[STARTED]:  # no fade at the start
-        reached[SHARE], reached[LOUDNESS_SHARE] = share, loudness_share
-        reached[AMPLITUDE], reached[STARTED] = amplitude, 1.0
-
-    for start in range(0, len(source), voice.dry.shape[1]):
-        count = min(len(source) - start, voice.dry.shape[1])
-        dry, plain, wet = voice.dry[0, :count], voice.plain[0, :count], voice.wet[0, :count]
+@inlined
+def _play(voice: Any, played: Any, speakers: int, start: int, count: int) -> None:
+    """With no `speakers`, the loudspeaker is silent."""
+    channels = max(speakers, 1)
+    interleaved = voice.played[: count * channels]
+    for c in range(channels):
         for t in range(count):
-            dry[t] = source[start + t]
-        chain.process_block(
-            voice.state, voice.members, settings, voice.floor, depth, voice.space, dry, wet, 1.0
-        )
-        if loudness_share or reached[LOUDNESS_SHARE]:
-            for t in range(count):
-                plain[t] = wet[t]
-            loudness.restore(voice.loudness, voice.dry, voice.wet, count)
-            faded = mix.blend(plain, wet, 1.0, reached[LOUDNESS_SHARE], loudness_share, step)
-            reached[LOUDNESS_SHARE] = faded
-        reached[AMPLITUDE] = mix.glide(wet, reached[AMPLITUDE], amplitude, step)
-        reached[SHARE] = mix.blend(dry, wet, 1.0, reached[SHARE], share, step)
-        for t in range(count):
-            target[start + t] = wet[t]
+            interleaved[t * channels + c] = played[c][start + t] if speakers else 0.0
+    stage.play(voice.echo, interleaved, channels, 1.0)

@@ -407,7 +407,8 @@ def test_rewiring_conditions_the_taps_on_the_lost_ones_being_zero(rng):
 def test_glide():
     samples = np.ones(3000)
     reached = mix.glide(samples, 1.0, 0.5, 0.001)
-    assert_allclose(samples, np.maximum((1 + mix.GLIDE * 0.001) ** -np.arange(1.0, 3001), 0.5))
+    gains = np.maximum((1 + mix.GLIDE * 0.001) ** -np.arange(1.0, 3001), 0.5)
+    assert_allclose(samples, gains / 0.5)
     assert reached == 0.5
 
 

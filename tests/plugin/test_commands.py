@@ -1,17 +1,13 @@
 """Building, installing and removing, and what PipeWire makes of it at the next login."""
 
-import shutil
 import time
 from pathlib import Path
 
-import llvmlite.binding
 import pytest
 
-from livederev import LivederevError
-from livederev.plugin import native, snapshot, voice
 from support.listening import Tap
-from support.plugin import built, log_in_again
-from support.programs import livederev, need, wait_until
+from support.plugin import log_in_again
+from support.programs import livederev, wait_until
 from support.running import Running
 
 only_pipewire = pytest.mark.parametrize("server", ["pipewire"], indirect=True)
@@ -19,21 +15,6 @@ only_pipewire = pytest.mark.parametrize("server", ["pipewire"], indirect=True)
 
 def tree(folder):
     return sorted(str(path.relative_to(folder)) for path in Path(folder).rglob("*"))
-
-
-def test_a_missing_compiler_or_header_gets_one_line_that_names_the_package(tmp_path):
-    need("cc")
-    without_headers = {"CC": f"{shutil.which('cc')} -nostdinc", "PATH": "/usr/bin"}
-    for env, words in (({"PATH": str(tmp_path)}, "gcc"), (without_headers, "ladspa-sdk lv2-dev")):
-        (line,) = livederev("plugin", "build", tmp_path, env=env, status=1).stderr.splitlines()
-        assert words in line
-
-
-def test_a_numba_with_other_internals_is_named(monkeypatch):
-    built()
-    monkeypatch.delattr(llvmlite.binding, "create_new_module_pass_manager")
-    with pytest.raises(LivederevError, match=r"numba \S+ cannot build the plugin.*pip install"):
-        native.compile_voice(snapshot.take(voice.create(8000)))
 
 
 @pytest.mark.parametrize("server", ["pulseaudio"], indirect=True)

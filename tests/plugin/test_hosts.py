@@ -12,8 +12,8 @@ from numpy.testing import assert_array_equal
 
 from livederev import Config, Dereverberator
 from livederev.plugin import ports
-from livederev.plugin.build import RATES
-from livederev.plugin.host import Instance
+from livederev.plugin.compiler.snapshot import RATES
+from support.lv2_host import Instance
 from support.plugin import built, error_db
 from support.programs import ffmpeg, need, run
 from support.signals import reverberant, tone

@@ -7,21 +7,25 @@ import zlib
 import numpy as np
 
 from livederev.plugin import microphone
-from support.programs import ROOT, livederev, need, wait_until
+from support.programs import ROOT, livederev, wait_until
+
+BUILD_SECONDS = 900  # the first one, on a busy machine
 
 
 @functools.cache
-def built():
+def built(system=None):
     """Its folder. The real-time tests find it there, and so run with no compiler beside them."""
-    need("cc")
-    sources = sorted([*(ROOT / "livederev").rglob("*.py"), *(ROOT / "livederev").rglob("*.c")])
-    version = zlib.crc32(b"".join(path.read_bytes() for path in sources))
-    folder = ROOT / ".pytest_cache" / f"plugin-{version:08x}"
-    folder.mkdir(parents=True, exist_ok=True)
-    with open(folder / "lock", "w") as lock:
+    files = sorted(path for path in (ROOT / "livederev").rglob("*") if path.is_file())
+    version = zlib.crc32(b"".join(p.read_bytes() for p in files if "__pycache__" not in p.parts))
+    builds = ROOT / ".pytest_cache" / f"plugin-{version:08x}"
+    builds.mkdir(parents=True, exist_ok=True)
+    folder = builds / (system or "here")
+    with open(builds / "lock", "w") as lock:  # one at a time, as all share the compiled kernels
         fcntl.flock(lock, fcntl.LOCK_EX)
-        if not (folder / "livederev.lv2/manifest.ttl").exists():
-            livederev("plugin", "build", folder)
+        if not folder.exists():
+            chosen = ["--for", system] if system else []
+            livederev("plugin", "build", builds / "unfinished", *chosen, seconds=BUILD_SECONDS)
+            (builds / "unfinished").rename(folder)
     return folder
 
 

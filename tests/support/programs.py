@@ -26,7 +26,7 @@ def need_root():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("run this as root")
 
 
-def livederev(*arguments, stdin=b"", status=0, **options):
+def livederev(*arguments, stdin=b"", status=0, seconds=180, **options):
     """Run the command. The result's stdout is bytes and its stderr is text."""
     if isinstance(stdin, bytes):
         options["input"] = stdin
@@ -34,7 +34,7 @@ def livederev(*arguments, stdin=b"", status=0, **options):
         options["stdin"] = stdin
     options.setdefault("stdout", subprocess.PIPE)
     command = [*LIVEDEREV, *map(str, arguments)]
-    result = subprocess.run(command, stderr=subprocess.PIPE, timeout=180, **options)
+    result = subprocess.run(command, stderr=subprocess.PIPE, timeout=seconds, **options)
     result.stderr = result.stderr.decode()
     assert "Traceback" not in result.stderr, result.stderr
     assert "LIVEDEREV_DEBUG" not in result.stderr, result.stderr

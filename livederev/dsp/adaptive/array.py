@@ -1,12 +1,18 @@
 """Several microphones in one room: each group of them goes through one chain, as its inputs."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from livederev.dsp.adaptive import chain, grouping
-from livederev.dsp.adaptive.chain import AdaptiveMethod, Controls, Settings
 from livederev.dsp.jit import Doubles, Integers, Spectra, kernel, without_dispatch
 from livederev.dsp.stft import BATCH, TAKEN, Framing
 from livederev.dsp.workspace import Ahead, Workspace, give_out, take_in
+
+
+class Group(NamedTuple):
+    state: chain.State
+    members: chain.Members
 
 
 class ArrayMethod:
@@ -14,16 +20,19 @@ class ArrayMethod:
         self,
         rate: int,
         framing: Framing,
-        settings: Settings,
-        controls: Controls,
+        settings: chain.Settings,
+        denoise: bool,
         channels: int,
         mix_down: bool,
         ahead: Ahead | None = None,
     ) -> None:
         """With `mix_down`, the first rows of `dry` and `wet` come out as the channels' mean."""
         self.each = [
-            AdaptiveMethod(rate, framing, settings, controls, channels) for _ in range(channels)
+            Group(chain.create(rate, framing, settings, channels), chain.create_members(channels))
+            for _ in range(channels)
         ]
+        self._settings, self._denoise = settings, denoise
+        self._teaches = np.ones((channels, BATCH), np.int64)
         self._mix_down, self._ahead = mix_down, ahead
         self.grouping = grouping.create(rate, framing.fft_size, channels)
         self._spectra = np.zeros((channels * BATCH, framing.bins), np.complex128)
@@ -31,25 +40,24 @@ class ArrayMethod:
         self._gather()
 
     def process(
-        self, spaces: list[Workspace], dry: Doubles, wet: Doubles, full_scale: float
+        self, spaces: list[Workspace], dry: Doubles, wet: Doubles, full_scale: float, depth: float
     ) -> None:
         # Groups change only between periods, so that how the stream is cut changes nothing.
         room = self._period - int(spaces[0].rings.counts[TAKEN]) % self._period
         if dry.shape[1] > room:
-            self.process(spaces, dry[:, :room], wet[:, :room], full_scale)
+            self.process(spaces, dry[:, :room], wet[:, :room], full_scale, depth)
             dry, wet = dry[:, room:], wet[:, room:]
-        teaches = []
         for channel, space in enumerate(spaces):
             count = _take_in(space, dry[channel], full_scale, self._spectra, channel)
             if self._ahead:  # now, as the next channel takes over the space's frames
                 own = self._spectra[channel * BATCH :]
-                teaches.append(self._ahead.process(channel, space, own, count))
+                self._ahead.process(channel, space, own, count, self._teaches[channel])
         if _observe(self.grouping, self._spectra, count):
             self._gather()
-        for method in self._busy:
+        for state, members in self._busy:
             if self._ahead:  # the first member speaks for its group
-                method.members.teaches[:] = teaches[method.members.channels[0]]
-            method.process_spectra(self._spectra, count)
+                members.teaches[:] = self._teaches[members.channels[0]]
+            _process(state, members, self._settings, depth, self._denoise, self._spectra, count)
         if self._mix_down:
             _mean_spectra(self._spectra, count)
         for channel, space in enumerate(spaces):
@@ -61,9 +69,9 @@ class ArrayMethod:
     def _gather(self) -> None:
         groups, scales = self.grouping.groups, self.grouping.scales
         self._busy = [
-            method
-            for group, method in enumerate(self.each)
-            if _gather(method.members, groups, scales, group)
+            group
+            for number, group in enumerate(self.each)
+            if _gather(group.members, groups, scales, number)
         ]
 
 
@@ -128,4 +136,5 @@ def _within(space: Workspace, spectra: Spectra, channel: int) -> Workspace:
 
 _take_in, _give_out = without_dispatch(take_in_channel), without_dispatch(give_out_channel)
 _mean_spectra, _add_to_mean = without_dispatch(mean_spectra), without_dispatch(add_to_mean)
+_process = without_dispatch(chain.process_frames)
 _observe, _gather = without_dispatch(grouping.observe), without_dispatch(gather)

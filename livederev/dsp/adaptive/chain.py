@@ -1,7 +1,6 @@
 """The default method: predictor, factorization, gain and depth, wired in signal order."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +15,8 @@ from livederev.dsp.adaptive import (
     predictor,
     presence,
 )
-from livederev.dsp.jit import Doubles, Integers, Singles, Spectra, kernel, without_dispatch
-from livederev.dsp.mix import amplitude
+from livederev.dsp.jit import Doubles, Integers, Singles, Spectra, kernel
 from livederev.dsp.stft import BATCH, SILENT_POWER, Framing
-from livederev.dsp.workspace import Ahead, Workspace, give_out, take_in
 
 HOP_MS, OVERLAP = 8, 4
 """A window of 32 ms. The stages' rates and lags are all counted in these hops."""
@@ -31,15 +28,7 @@ class Settings(NamedTuple):
     predict: bool
     adapt: bool
     iterations: int
-    denoise: bool
-    max_attenuation_db: float
-
-
-@dataclass
-class Controls:
-    """What may be changed while it runs, from any thread. All channels share one."""
-
-    depth: float
+    floor: float  # the least amplitude that the gain leaves
 
 
 class Members(NamedTuple):
@@ -73,83 +62,37 @@ class State(NamedTuple):
     tail_height: Doubles
 
 
-class AdaptiveMethod:
-    def __init__(
-        self,
-        rate: int,
-        framing: Framing,
-        settings: Settings,
-        controls: Controls,
-        microphones: int = 1,
-    ) -> None:
-        layout = bands.create(rate, framing.fft_size)
-        count = len(layout.area)
-        self.settings, self.controls = settings, controls
-        self.members = Members(
-            np.zeros(microphones, np.int64),
-            np.ones(microphones),
-            np.array([1, JOINED]),
-            np.ones(BATCH, np.int64),
-        )
-        self.state = State(
-            heard=frame.create(microphones, framing.bins),
-            rest=frame.create(microphones, framing.bins),
-            power=np.zeros(framing.bins, np.float32),
-            bands=layout,
-            # A stream that opens on hum must not take it for speech, nor one that opens on
-            # speech take that for noise.
-            heard_background=background.create(count, assumed_floor=math.inf),
-            rest_background=background.create(count, assumed_floor=0.0),
-            held=background.create_held(count),
-            predictor=predictor.create(framing.bins if settings.predict else 0, microphones),
-            presence=presence.create(),
-            factorization=factorization.create(count, SILENT_POWER),
-            gain=gain.create(framing.bins, SILENT_POWER),
-            depth=depth.create(rate, framing.fft_size),
-            band_power=np.zeros(count),
-            noise=np.zeros(count),
-            tail_height=np.zeros(count),
-        )
-        self.floor = amplitude(-settings.max_attenuation_db)
-
-    def process(self, space: Workspace, dry: Doubles, wet: Doubles, full_scale: float) -> None:
-        chain = (self.state, self.members, self.settings, self.floor, self.controls.depth)
-        _process_block(*chain, space, dry, wet, full_scale)
-
-    def process_spectra(self, spectra: Spectra, count: int) -> None:
-        chain = (self.state, self.members, self.settings, self.floor, self.controls.depth)
-        _process_frames(*chain, spectra, count)
+def create_members(microphones: int = 1) -> Members:
+    return Members(
+        np.zeros(microphones, np.int64),
+        np.ones(microphones),
+        np.array([1, JOINED]),
+        np.ones(BATCH, np.int64),
+    )
 
 
-class Behind:
-    """One channel's method, behind another stage."""
-
-    def __init__(self, ahead: Ahead, channel: int, method: AdaptiveMethod) -> None:
-        self.method, self._ahead, self._channel = method, ahead, channel
-
-    def process(self, space: Workspace, dry: Doubles, wet: Doubles, full_scale: float) -> None:
-        count = _take_in(space, dry, full_scale)
-        teaches = self._ahead.process(self._channel, space, space.spectra, count)
-        self.method.members.teaches[:] = teaches
-        self.method.process_spectra(space.spectra, count)
-        _give_out(space, count, dry, wet)
-
-
-@kernel
-def process_block(
-    state: State,
-    members: Members,
-    settings: Settings,
-    floor: float,
-    wanted_depth: float,
-    space: Workspace,
-    dry: Doubles,
-    wet: Doubles,
-    full_scale: float,
-) -> None:
-    count = take_in(space, dry, full_scale)
-    process_frames(state, members, settings, floor, wanted_depth, space.spectra, count)
-    give_out(space, count, dry, wet)
+def create(rate: int, framing: Framing, settings: Settings, microphones: int = 1) -> State:
+    layout = bands.create(rate, framing.fft_size)
+    count = len(layout.area)
+    return State(
+        heard=frame.create(microphones, framing.bins),
+        rest=frame.create(microphones, framing.bins),
+        power=np.zeros(framing.bins, np.float32),
+        bands=layout,
+        # A stream that opens on hum must not take it for speech, nor one that opens on
+        # speech take that for noise.
+        heard_background=background.create(count, assumed_floor=math.inf),
+        rest_background=background.create(count, assumed_floor=0.0),
+        held=background.create_held(count),
+        predictor=predictor.create(framing.bins if settings.predict else 0, microphones),
+        presence=presence.create(),
+        factorization=factorization.create(count, SILENT_POWER),
+        gain=gain.create(framing.bins, SILENT_POWER),
+        depth=depth.create(rate, framing.fft_size),
+        band_power=np.zeros(count),
+        noise=np.zeros(count),
+        tail_height=np.zeros(count),
+    )
 
 
 @kernel
@@ -157,8 +100,8 @@ def process_frames(
     state: State,
     members: Members,
     settings: Settings,
-    floor: float,
     wanted_depth: float,
+    denoise: bool,
     spectra: Spectra,
     count: int,
 ) -> None:
@@ -174,7 +117,7 @@ def process_frames(
     elif members.counts[CHANGE] == LEFT:
         predictor.rewire(state.predictor, microphones)
     members.counts[CHANGE] = NONE
-    if settings.denoise and state.rest_background.hops[0] == 0:  # from the very start, then
+    if denoise and state.rest_background.hops[0] == 0:  # from the very start, then
         state.rest_background.minima[:] = math.inf
     for i in range(count):
         for m in microphones:
@@ -221,24 +164,21 @@ def process_frames(
         bands.spread(state.bands, state.tail_height, state.gain.height)
         bands.spread(state.bands, factors.ratio, state.gain.ratio)
         bands.spread(state.bands, noise, state.gain.noise)
-        gain.estimate(state.gain, state.power, settings.denoise)
+        gain.estimate(state.gain, state.power, denoise)
         gain.shape(state.gain)
 
         applied = state.gain.gain
         if wanted_depth < 1:
-            if not settings.denoise:  # which asks for the background not to be spared
+            if not denoise:  # which asks for the background not to be spared
                 bands.spread(state.bands, state.heard_background.floor, state.depth.floor)
             depth.soften(state.depth, applied, state.power, wanted_depth)
             applied = state.depth.gain
         for m in microphones:
             heard, rest = frame.pick(state.heard, m), frame.pick(state.rest, m)
-            frame.store(heard, rest, applied, floor, members.scales[m], spectra[m * BATCH + i])
+            spectrum = spectra[m * BATCH + i]
+            frame.store(heard, rest, applied, settings.floor, members.scales[m], spectrum)
 
         # From the full gain, so that the depth changes nothing of what is learned.
         if learning and settings.predict:
             alarm = presence.alarm(state.presence)
             predictor.update_taps(state.predictor, microphones, state.gain.gain, alarm, gate == 0)
-
-
-_process_block, _process_frames = without_dispatch(process_block), without_dispatch(process_frames)
-_take_in, _give_out = without_dispatch(take_in), without_dispatch(give_out)

@@ -36,7 +36,7 @@ from livederev.dsp.echo.tracker import SHIFT, VOLUME
 from livederev.dsp.echo.voice_band import voice_power
 from livederev.dsp.jit import Doubles, Integers, Singles, Spectra, kernel
 from livederev.dsp.lanes import LANES
-from livederev.dsp.stft import BATCH, Framing
+from livederev.dsp.stft import Framing
 
 # A frame teaches the room's model only if the suppressor kept this share of its power.
 TEACHES_ABOVE = 0.5
@@ -66,7 +66,6 @@ class State(NamedTuple):
     comfort: comfort.Comfort
     meter: Doubles
     work: Singles  # (2, bins)
-    teaches: Integers  # (BATCH,) a result: 0 for each frame that was mostly echo
     counts: Integers  # the HOPS so far, and how many taps LEAD the direct sound
 
 
@@ -88,17 +87,19 @@ def create(framing: Framing) -> State:
         comfort=comfort.create(framing, bins),
         meter=meter.create(),
         work=np.zeros((2, bins), np.float32),
-        teaches=np.ones(BATCH, np.int64),
         counts=np.zeros(2, np.int64),
     )
 
 
 @kernel
-def cancel(state: State, loud: Played, frames: Doubles, spectra: Spectra, count: int) -> None:
-    """Take the echo out of the first `count` of `spectra`, and fill `teaches`.
+def cancel(
+    state: State, loud: Played, frames: Doubles, spectra: Spectra, count: int, teaches: Integers
+) -> None:
+    """Take the echo out of the first `count` of `spectra`.
 
     frames  : (BATCH, fft size) the microphone's windowed samples.
     spectra : (BATCH, bins) theirs.
+    teaches : (BATCH,) a result: 0 for each frame that was mostly echo.
     """
     heard, counts = state.heard, state.lock.counts
     for i in range(count):
@@ -125,7 +126,7 @@ def cancel(state: State, loud: Played, frames: Doubles, spectra: Spectra, count:
             _learn(state, alarm)
         else:
             _pass_through(state)
-        state.teaches[i] = _suppress(state, spectra[i]) if cancels else True
+        teaches[i] = _suppress(state, spectra[i]) if cancels else True
 
 
 @kernel

@@ -1,6 +1,6 @@
 """The canceller as a stage of the signal path, between the STFT and the adaptive method."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,78 +8,124 @@ from numpy.typing import NDArray
 from livederev.dsp import fft, stft
 from livederev.dsp.echo import canceller, played
 from livederev.dsp.echo.arrivals import Arrivals
-from livederev.dsp.jit import Doubles, Integers, Spectra, kernel, without_dispatch
+from livederev.dsp.echo.played import Played
+from livederev.dsp.jit import Doubles, Integers, Spectra, inlined, kernel, without_dispatch
+from livederev.dsp.packed import Packed
 from livederev.dsp.workspace import Workspace
 
 
-class EchoStage:
+class Microphone(NamedTuple):
+    canceller: canceller.State
+    near: stft.Rings  # the sound with its room but without the echo, whose loudness is kept
+
+
+class Echo(NamedTuple):
     """One loudspeaker, and a canceller for each microphone."""
 
-    def __init__(self, rate: int, framing: stft.Framing, channels: int, in_step: bool) -> None:
-        """Unless it is `in_step`, the loudspeaker's sound may come in any amounts."""
-        self.each = [canceller.create(framing) for _ in range(channels)]
-        self._played = played.create(framing, in_step)
-        self._arrivals = None if in_step else Arrivals(rate)
+    played: Played
+    microphones: Packed[Microphone]
+    unused: Doubles  # (BATCH * hop,) scratch
+
+
+def create(
+    framing: stft.Framing, channels: int, in_step: bool = True, later: int = 0
+) -> Packed[Echo]:
+    """The near sound comes `later` samples after the method's own output."""
+    each = Packed([Microphone(canceller.create(framing), stft.create(framing, later))] * channels)
+    unused = np.zeros(stft.BATCH * framing.hop)
+    return Packed([Echo(played.create(framing, in_step), each, unused)])
+
+
+@kernel
+def play(echo: Packed[Echo], samples: Doubles, channels: int, full_scale: float) -> None:
+    """Take what the loudspeaker was given, interleaved, before the microphone's frames come."""
+    played.write(echo[0].played, samples, channels, full_scale)
+
+
+@inlined
+def cancel(
+    echo: Packed[Echo],
+    channel: int,
+    space: Workspace,
+    spectra: Spectra,
+    count: int,
+    keeps_near: bool,
+    teaches: Integers,
+) -> None:
+    """Take the echo out of the first `count` spectra of a channel, which `space` has taken in.
+
+    teaches : (BATCH,) a result: 0 for each frame that no room should be learned from.
+    """
+    state, near = echo[0].microphones[channel]
+    canceller.cancel(state, echo[0].played, space.frames, spectra, count, teaches)
+    if keeps_near:
+        _add_near_sound(near, space, spectra, count)
+
+
+@kernel
+def give_near_sound(echo: Packed[Echo], channel: int, near: Doubles) -> None:
+    """As many samples as were taken in since the last time, if `cancel` has kept them."""
+    stft.give(echo[0].microphones[channel].near, echo[0].unused[: len(near)], near)
+
+
+@kernel
+def _add_near_sound(rings: stft.Rings, space: Workspace, spectra: Spectra, count: int) -> None:
+    for i in range(count):
+        fft.inverse(space.plan, spectra[i], space.results[i])
+    taken = rings.counts[stft.TAKEN] = space.rings.counts[stft.TAKEN]
+    stft.overlap_add(rings, space.results[:count], taken // rings.analysis.shape[1] - count)
+
+
+class EchoStage:
+    """Python's end of it."""
+
+    def __init__(
+        self, rate: int, framing: stft.Framing, state: Packed[Echo], keeps_near: bool
+    ) -> None:
+        self.state, self._keeps_near = state, keeps_near
+        self._arrivals = None if state[0].played.in_step else Arrivals(rate)
         self._hop_seconds = framing.hop / rate
         self._silence = np.zeros(stft.BATCH * framing.hop)
-        self._near: list[stft.Rings] = []
 
     @property
     def replaced_samples(self) -> int:
-        return int(self._played.counts[played.REPLACED])
+        return int(self.state[0].played.counts[played.REPLACED])
 
     def reading(self) -> tuple[float, float] | None:
         """The dB removed and the echo's delay in seconds, at the first microphone that has one."""
-        readings = (canceller.reading(state, self._played) for state in self.each)
+        loud, microphones, _ = self.state[0]
+        readings = (canceller.reading(each.canceller, loud) for each in microphones)
         found = next(filter(None, readings), None)
         return found and (found[0], found[1] * self._hop_seconds)
 
-    def keep_near_sound(self, framing: stft.Framing, later: int) -> None:
-        """Make `near_sound` work, `later` samples after the method's own output."""
-        self._near = [stft.create(framing, later) for _ in self.each]
-
     def play(self, frames: int, samples: NDArray[Any] | None, full_scale: float) -> None:
-        """Take what the loudspeaker was given, (frames, channels), before those `frames` come."""
+        """Take what the loudspeaker was given, (frames, channels), before those `frames` come.
+
+        Unless it is in step, it may come in any amounts.
+        """
         if samples is not None:
             with np.errstate(invalid="ignore"):  # a signalling NaN would make NumPy print
                 interleaved = samples.astype(np.float64, "C").reshape(-1)
-            _write(self._played, interleaved, samples.shape[1], full_scale)
+            _play(self.state, interleaved, samples.shape[1], full_scale)
         silent = frames if samples is None else 0
         if self._arrivals:
             silent = self._arrivals.count(frames, 0 if samples is None else len(samples))
-            self._played.counts[played.AHEAD] = self._arrivals.ahead
+            self.state[0].played.counts[played.AHEAD] = self._arrivals.ahead
         for start in range(0, silent, len(self._silence)):
-            _write(self._played, self._silence[: silent - start], 1, 1.0)
+            _play(self.state, self._silence[: silent - start], 1, 1.0)
 
-    def process(self, channel: int, space: Workspace, spectra: Spectra, count: int) -> Integers:
-        """Take the echo out of a channel's first `count` spectra, and tell which of them teach."""
-        state = self.each[channel]
-        if count:
-            _cancel(state, self._played, space.frames, spectra, count)
-            if self._near:
-                _add_near_sound(self._near[channel], space, spectra, count)
-        return state.teaches
+    # These two are for a method that runs outside `path.process`.
 
-    def near_sound(self, near: Doubles, scratch: Doubles) -> None:
-        """The next of the sound with its room but without the echo, (channels, frames)."""
-        for rings, row in zip(self._near, near, strict=True):
-            _give_near_sound(rings, row, scratch)
+    def process(
+        self, channel: int, space: Workspace, spectra: Spectra, count: int, teaches: Integers
+    ) -> None:
+        _cancel(self.state, channel, space, spectra, count, self._keeps_near, teaches)
+
+    def give_near_sound(self, near: Doubles) -> None:
+        """`near` is (channels, frames)."""
+        for channel in range(len(near) if self._keeps_near else 0):
+            _give_near_sound(self.state, channel, near[channel])
 
 
-@kernel
-def add_near_sound(rings: stft.Rings, space: Workspace, spectra: Spectra, count: int) -> None:
-    for i in range(count):
-        fft.inverse(space.plan, spectra[i], space.results[i])
-    first = space.rings.counts[stft.TAKEN] // rings.analysis.shape[1] - count
-    stft.overlap_add(rings, space.results[:count], first)
-
-
-@kernel
-def give_near_sound(rings: stft.Rings, near: Doubles, scratch: Doubles) -> None:
-    rings.counts[stft.TAKEN] += len(near)
-    stft.give(rings, scratch[: len(near)], near)
-
-
-_write, _cancel = without_dispatch(played.write), without_dispatch(canceller.cancel)
-_add_near_sound = without_dispatch(add_near_sound)
+_play, _cancel = without_dispatch(play), without_dispatch(cancel)
 _give_near_sound = without_dispatch(give_near_sound)

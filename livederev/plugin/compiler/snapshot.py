@@ -1,0 +1,63 @@
+"""The kernels' starting states as data, from which glue/engine.c rebuilds their memory.
+
+Shapes are data too, so one compiled function serves every rate, and new state needs no new code.
+All numbers are little-endian uint32, and places count bytes from the start:
+
+    the number of states
+    for each state   its rate, channels, whether it has a loudspeaker, its latency and size,
+                     and the place and number of its fills
+    for each fill    where it goes, how long it is, and the place and length of its pattern
+    the patterns
+
+A state is zeros but for its fills, each of which repeats its pattern.
+"""
+
+import itertools
+import struct
+from collections.abc import Iterable
+from typing import Any
+
+from numpy.typing import NDArray
+
+from livederev.plugin import voice
+
+RATES = (
+    8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000, 64000, 88200, 96000, 176400,
+    192000,
+)  # fmt: skip
+"""Those that have a state of their own. One between them borrows the nearest one's."""
+
+SYMBOL = "LIVEDEREV_STATES"  # as glue/engine.h declares it
+_COUNT, _STATE, _FILL = struct.Struct("<I"), struct.Struct("<7I"), struct.Struct("<4I")
+
+
+def take(rates: Iterable[int] = RATES) -> bytes:
+    """At each rate: mono and stereo, without and with a loudspeaker."""
+    forms = list(itertools.product(rates, range(1, voice.MOST_CHANNELS + 1), (False, True)))
+    states, rest = bytearray(_COUNT.pack(len(forms))), bytearray()
+    start = _COUNT.size + len(forms) * _STATE.size
+    places: dict[bytes, int] = {}
+
+    def place_of(part: bytes) -> int:
+        if part not in places:
+            places[part] = start + len(rest)
+            rest.extend(part + bytes(-len(part) % _COUNT.size))
+        return places[part]
+
+    for form in forms:
+        packed = voice.create(*form)
+        fills = [
+            _FILL.pack(offset, array.nbytes, place_of(pattern), len(pattern))
+            for offset, array in packed.block.arrays.items()
+            if any(pattern := _pattern(array))
+        ]
+        size, latency = packed.block.memory.nbytes, packed[0].latency
+        states += _STATE.pack(*form, latency, size, place_of(b"".join(fills)), len(fills))
+    return bytes(states + rest)
+
+
+def _pattern(array: NDArray[Any]) -> bytes:
+    """Its first row if all are alike, and likewise within that."""
+    while array.ndim and array.size and array.tobytes() == array[0].tobytes() * len(array):
+        array = array[0]
+    return array.tobytes()

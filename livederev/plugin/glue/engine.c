@@ -1,0 +1,128 @@
+#include "engine.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+static const double LEAST_RATE = 8000, MOST_RATE = 192000;
+enum { CACHE_LINE = 64 };
+
+#define AS_CONTROL(symbol, title, unit, least, most, usual, is_switch) \
+    {title, unit, least, most, usual, is_switch},
+const Control CONTROLS[CONTROL_COUNT] = {EACH_CONTROL(AS_CONTROL)};
+
+/* snapshot.py describes these three. */
+typedef struct {
+    uint32_t rate, channels, has_loudspeaker, latency, size, fills_at, fill_count;
+} State;
+
+typedef struct {
+    uint32_t offset, length, pattern_at, period;
+} Fill;
+
+struct States {
+    uint32_t count;
+    State each[];
+};
+
+/* `run` in voice.py, behind two arguments of numba's own. */
+typedef int32_t Kernel(void *result, void *exception, void *voice, const float *controls,
+                       const float *const *sources, const float *const *played, int64_t speakers,
+                       float *const *targets, int64_t frames);
+
+struct Engine {
+    const States *states;
+    const State *state;
+    Kernel *kernel;
+    char *memory; /* the first cache line in `room` */
+    char room[];
+};
+
+Kernel livederev_run;
+
+#ifdef __x86_64__
+#include <cpuid.h>
+
+Kernel livederev_run_avx2;
+
+static bool has_avx2_and_fma(void) {
+    enum { FEATURES = 1, MORE_FEATURES = 7, VECTOR_REGISTERS = 6 };
+    const unsigned needed = bit_OSXSAVE | bit_AVX | bit_FMA;
+    unsigned eax = 0, ebx = 0, ecx = 0, edx = 0;
+    if (!__get_cpuid(FEATURES, &eax, &ebx, &ecx, &edx) || (ecx & needed) != needed) return false;
+    __asm__("xgetbv" : "=a"(eax), "=d"(edx) : "c"(0)); /* the registers that the system saves */
+    if ((eax & VECTOR_REGISTERS) != VECTOR_REGISTERS) return false;
+    return __get_cpuid_count(MORE_FEATURES, 0, &eax, &ebx, &ecx, &edx) && (ebx & bit_AVX2);
+}
+
+static Kernel *quickest_kernel(void) {
+    return has_avx2_and_fma() ? livederev_run_avx2 : livederev_run;
+}
+#else
+static Kernel *quickest_kernel(void) { return livederev_run; }
+#endif
+
+static double distance(const State *state, double rate) {
+    return state->rate > rate ? state->rate / rate : rate / state->rate;
+}
+
+static const State *nearest(const States *states, double rate, size_t channels,
+                            bool has_loudspeaker) {
+    if (!(rate >= LEAST_RATE && rate <= MOST_RATE)) return NULL;
+    const State *best = NULL;
+    for (const State *state = states->each; state < states->each + states->count; state++) {
+        if (state->channels != channels || state->has_loudspeaker != has_loudspeaker) continue;
+        if (!best || distance(state, rate) < distance(best, rate)) best = state;
+    }
+    return best;
+}
+
+Engine *engine_create(const States *states, double rate, size_t channels, bool has_loudspeaker) {
+    const State *state = nearest(states, rate, channels, has_loudspeaker);
+    Engine *engine = state ? malloc(sizeof *engine + CACHE_LINE + state->size) : NULL;
+    if (!engine) return NULL;
+    engine->states = states;
+    engine->state = state;
+    engine->kernel = quickest_kernel();
+    engine->memory = engine->room + (CACHE_LINE - (uintptr_t)engine->room % CACHE_LINE);
+    engine_reset(engine);
+    return engine;
+}
+
+void engine_free(Engine *engine) { free(engine); }
+
+uint32_t engine_latency(const States *states, double rate) {
+    const State *state = nearest(states, rate, 1, false);
+    return state ? state->latency : 0;
+}
+
+void engine_reset(Engine *engine) {
+    if (!engine) return;
+    const char *states = (const char *)engine->states;
+    const Fill *fills = (const Fill *)(states + engine->state->fills_at);
+    memset(engine->memory, 0, engine->state->size);
+    for (const Fill *fill = fills; fill < fills + engine->state->fill_count; fill++) {
+        for (uint32_t done = 0; done < fill->length; done += fill->period)
+            memcpy(engine->memory + fill->offset + done, states + fill->pattern_at, fill->period);
+    }
+}
+
+float control_within(size_t control, float value) {
+    const Control *range = &CONTROLS[control];
+    if (isnan(value)) return range->usual;
+    if (value < range->least) return range->least;
+    return value > range->most ? range->most : value;
+}
+
+void engine_run(Engine *engine, const float *controls, const Block *block) {
+    if (!engine) {
+        for (size_t c = 0; c < block->channels; c++)
+            memmove(block->target[c], block->source[c], block->frames * sizeof(float));
+        return;
+    }
+    float within[CONTROL_COUNT];
+    for (size_t c = 0; c < CONTROL_COUNT; c++) within[c] = control_within(c, controls[c]);
+    void *result = NULL, *exception = NULL;
+    engine->kernel(&result, &exception, engine->memory, within, block->source, block->played,
+                   (int64_t)block->speakers, block->target, (int64_t)block->frames);
+}
