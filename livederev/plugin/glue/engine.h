@@ -32,7 +32,7 @@ extern const States LIVEDEREV_STATES;
 /* The sound of one call. Each pointer leads to a buffer for each channel. */
 typedef struct {
     size_t frames;
-    size_t channels;            /* as many as the engine was made for */
+    size_t channels; /* as many as the engine was made for */
     const float *const *source;
     float *const *target;       /* which may be the source's buffers */
     size_t speakers;            /* up to MOST_CHANNELS. With none, the loudspeaker is silent. */

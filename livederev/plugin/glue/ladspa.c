@@ -48,26 +48,21 @@ enum { ID = 0x4c4476, PORT_COUNT = LOUDSPEAKER };
 #define AS_HINT(symbol, title, unit, least, most, usual, is_switch) \
     {((is_switch) ? TOGGLED : BOUNDED) | ((usual) ? DEFAULT_1 : DEFAULT_0), least, most},
 
-static const int KINDS[MOST_PORTS] = {
-    [IN] = INPUT | AUDIO,
-    [OUT] = OUTPUT | AUDIO,
-    [LATENCY] = OUTPUT | CONTROL,
-    [LOUDSPEAKER] = INPUT | AUDIO,
-    [FIRST_CONTROL] = EACH_CONTROL(AS_KIND)
-};
+static const int KINDS[MOST_PORTS] = {[IN] = INPUT | AUDIO,
+                                      [OUT] = OUTPUT | AUDIO,
+                                      [LATENCY] = OUTPUT | CONTROL,
+                                      [LOUDSPEAKER] = INPUT | AUDIO,
+                                      [FIRST_CONTROL] = EACH_CONTROL(AS_KIND)};
 
-static const char *const NAMES[MOST_PORTS] = {
-    [IN] = "in",
-    [OUT] = "out",
-    [LATENCY] = "latency",
-    [LOUDSPEAKER] = "loudspeaker",
-    [FIRST_CONTROL] = EACH_CONTROL(AS_NAME)
-};
+static const char *const NAMES[MOST_PORTS] = {[IN] = "in",
+                                              [OUT] = "out",
+                                              [LATENCY] = "latency",
+                                              [LOUDSPEAKER] = "loudspeaker",
+                                              [FIRST_CONTROL] = EACH_CONTROL(AS_NAME)};
 
 static const Hint HINTS[MOST_PORTS] = {
     [LATENCY] = {.flags = DEFAULT_0}, /* sox wants a default even here */
-    [FIRST_CONTROL] = EACH_CONTROL(AS_HINT)
-};
+    [FIRST_CONTROL] = EACH_CONTROL(AS_HINT)};
 
 static void *instantiate(const Descriptor *descriptor, unsigned long rate) {
     (void)descriptor;

@@ -74,13 +74,13 @@ static uint32_t release(Plugin *plugin) {
 }
 
 /* Each interface reaches those two from its own place in the object. */
-#define DEFINE_UNKNOWN(interface)                                              \
-    static Result interface##_query(void *self, const Id id, void **found) {   \
-        return query(PLUGIN_OF(self, interface), id, found);                   \
-    }                                                                          \
-    static uint32_t interface##_retain(void *self) {                           \
-        return ++PLUGIN_OF(self, interface)->references;                       \
-    }                                                                          \
+#define DEFINE_UNKNOWN(interface)                                            \
+    static Result interface##_query(void *self, const Id id, void **found) { \
+        return query(PLUGIN_OF(self, interface), id, found);                 \
+    }                                                                        \
+    static uint32_t interface##_retain(void *self) {                         \
+        return ++PLUGIN_OF(self, interface)->references;                     \
+    }                                                                        \
     static uint32_t interface##_release(void *self) { return release(PLUGIN_OF(self, interface)); }
 #define UNKNOWN(interface) \
     { interface##_query, interface##_retain, interface##_release }

@@ -56,20 +56,20 @@ typedef const struct {
     Unknown unknown;
     Result (*read)(void *self, void *bytes, int32_t count, int32_t *done);
     Result (*write)(void *self, void *bytes, int32_t count, int32_t *done);
-} *Stream; /* IBStream */
+} * Stream; /* IBStream */
 
 typedef const struct {
     Unknown unknown;
     uint32_t (*parameter)(void *self);
     int32_t (*count)(void *self);
     Result (*point)(void *self, int32_t index, int32_t *frame, double *value);
-} *Points; /* IParamValueQueue */
+} * Points; /* IParamValueQueue */
 
 typedef const struct {
     Unknown unknown;
     int32_t (*count)(void *self);
     Points *(*points)(void *self, int32_t index);
-} *Changes; /* IParameterChanges */
+} * Changes; /* IParameterChanges */
 
 /* IComponent */
 
