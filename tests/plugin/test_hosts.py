@@ -2,21 +2,21 @@
 
 import ctypes
 import re
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import soundfile
 from numpy.testing import assert_array_equal
+from scipy.signal import resample_poly
 
 from livederev import Config, Dereverberator
 from livederev.plugin import ports
 from livederev.plugin.compiler.snapshot import RATES
-from support.lv2_host import Instance
+from support.lv2_host import Instance, descriptor
 from support.plugin import built, error_db
-from support.programs import ffmpeg, need, run
-from support.signals import reverberant, tone
+from support.programs import ffmpeg, run
+from support.signals import RATE, decibels, estoi, reverberant, speech, tone
 
 
 def instance(rate=48000, **controls):
@@ -34,6 +34,14 @@ def through(plugin, sound):
 
 def voice(seconds=4, rate=48000):
     return reverberant(seconds, rate).astype(np.float32)
+
+
+def on_a_loudspeaker():
+    """What the microphone hears, and what was played. The near talker begins half way."""
+    played = speech()[::-1][: 8 * RATE] / 2
+    echo = np.convolve(played, np.r_[np.zeros(800), 0.8, np.zeros(99), -0.3])[: len(played)]
+    near = np.pad(reverberant(4), (4 * RATE, 0)) / 6
+    return np.float32(echo + near), np.float32(played)
 
 
 HOSTS = {
@@ -72,12 +80,94 @@ def test_every_usual_rate(rate):
     assert plugin.values[-1] == fx.latency_samples
 
 
-def test_another_rate_is_refused_cleanly(tmp_path):
-    need("sox")
-    soundfile.write(tmp_path / "in.wav", voice(1), 47000)
-    command = ["sox", tmp_path / "in.wav", "-n", "ladspa", built() / "livederev.so"]
-    result = subprocess.run(command, capture_output=True)
-    assert result.returncode > 0 and b"instantiate" in result.stderr
+@pytest.mark.parametrize(("rate", "nearest"), [(9000, 8000), (37800, 44100), (128_000, 96000)])
+def test_another_rate_is_cleaned_with_the_nearest_ones_state(rate, nearest):
+    plugin, sound, fx = instance(rate), voice(4, rate), Dereverberator(nearest)
+    out = through(plugin, sound)
+    assert error_db(out, fx.process(sound)) < -60 and plugin.values[-1] == fx.latency_samples
+    late = fx.latency_samples
+    cleaned, heard = (resample_poly(each, RATE, rate) for each in (out[late:], sound[:-late]))
+    dry = speech()[: len(heard)]
+    assert estoi(dry, cleaned) > estoi(dry, heard) + 0.05
+
+
+@pytest.mark.parametrize("rate", [0, np.nan, 7999, 192_001, 384_000])
+def test_beyond_those_the_sound_passes_untouched(rate):
+    plugin = instance(rate, gain=20)
+    plugin.activate()
+    assert_array_equal(through(plugin, voice(1)), voice(1))
+    assert plugin.values[-1] == 0
+
+
+@pytest.mark.parametrize("rate", [64000, 384_000])
+def test_ffmpeg_survives_a_rare_rate(rate, tmp_path):
+    sound = voice(1, rate)
+    soundfile.write(tmp_path / "in.wav", sound, rate, "FLOAT")
+    effect = f"ladspa={built()}/livederev.so:livederev"
+    out = np.frombuffer(ffmpeg("-i", tmp_path / "in.wav", "-af", effect, "-f", "f32le", "-"), "f4")
+    assert error_db(out, sound if rate > 192_000 else Dereverberator(rate).process(sound)) < -60
+
+
+def test_a_null_handle_is_harmless():
+    calls, port = descriptor(built() / "livederev.so"), np.full(1, 7, np.float32)
+    for number in range(12):
+        calls.connect(None, number, port.ctypes.data)
+    calls.activate(None)
+    calls.run(None, 1)
+    calls.cleanup(None)
+    assert port == 7
+
+
+def test_lv2_reports_its_delay_before_the_first_block():
+    assert instance().values[-1] == Dereverberator(48000).latency_samples
+
+
+def test_the_released_ports_keep_their_places():
+    released = ["in", "out", "strength", "depth", "denoise", "keep_loudness", "gain", "bypass"]
+    for label, more in ("livederev", []), ("livederev_call", ["loudspeaker"]):
+        listed = run("analyseplugin", built() / f"{label}.so").decode()
+        assert re.findall(r'Plugin Label: "(\w+)"', listed) == [label]
+        assert re.findall(r'\t"(\w+)" (?:in|out)put', listed) == [*released, "latency", *more]
+
+
+CALL_HOSTS = {
+    "sox": lambda at: run("sox", "in.wav", "-c1", "out.wav", "ladspa", at / "livederev_call.so"),
+    "ffmpeg": lambda at: ffmpeg(
+        *("-i", "in.wav", "-af", f"ladspa={at}/livederev_call.so:livederev_call"),
+        *("-c:a", "pcm_f32le", "out.wav"),
+    ),
+    "lv2apply": lambda at: run("lv2apply", "-i", "in.wav", "-o", "out.wav", ports.CALL_URI),
+}
+
+
+@pytest.mark.parametrize("host", CALL_HOSTS)
+def test_the_plugin_for_calls_takes_the_loudspeaker_second(host, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("LV2_PATH", str(built()))
+    heard, played = on_a_loudspeaker()
+    soundfile.write("in.wav", np.c_[heard, played], RATE, "FLOAT")
+    CALL_HOSTS[host](built())
+    expected = Dereverberator(RATE, config=Config(cancel_echo=True)).process(heard, played)
+    assert error_db(soundfile.read("out.wav")[0], expected) < -60
+    assert error_db(Dereverberator(RATE).process(heard), expected) > 0  # there was an echo
+
+
+def test_with_no_loudspeaker_connected_the_voice_goes_on():
+    plugin = Instance(built() / "livederev.so", 48000, for_calls=True)
+    assert error_db(through(plugin, voice()), Dereverberator(48000).process(voice())) < -60
+
+
+def test_loudness_turned_on_during_a_call_does_not_give_the_echos_back():
+    heard, played = on_a_loudspeaker()
+    plugin, out = Instance(built() / "livederev.so", RATE, for_calls=True), np.empty_like(heard)
+    for turn, piece in enumerate(np.array_split(np.arange(len(heard)), 4)):
+        part = slice(piece[0], piece[-1] + 1)
+        plugin.values[ports.KEEP_LOUDNESS] = turn % 2
+        plugin.run(heard[part], out[part], played[part])
+    fx = Dereverberator(RATE, config=Config(cancel_echo=True))
+    plain = fx.process(heard, played)
+    assert 0.2 < decibels(out[part]) - decibels(plain[part]) < 4
+    assert decibels(heard[part]) - decibels(plain[part]) > 8
 
 
 @pytest.mark.parametrize(
@@ -146,7 +236,7 @@ def test_it_has_no_means_to_lock_or_print_and_does_not_allocate_while_it_runs():
         name for name in needed if hasattr(ctypes.CDLL("libm.so.6"), name) and len(name) < 6
     }
     others = needed - arithmetic - {"memset", "memcpy", "memmove", "__stack_chk_fail"}
-    assert others | {"free"} == {"calloc", "aligned_alloc", "free"}  # malloc is not among them
+    assert others | {"free"} == {"calloc", "malloc", "free"}
 
     class Usage(ctypes.Structure):
         _fields_ = [(str(field), ctypes.c_size_t) for field in range(10)]

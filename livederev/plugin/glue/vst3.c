@@ -25,6 +25,7 @@ typedef struct {
     const Controller *controller;
     atomic_uint references;
     bool has_loudspeaker;
+    Handler *handler; /* the host's, which we hold a reference to */
 
     /* Any thread may write these. */
     _Atomic float controls[CONTROL_COUNT];
@@ -64,9 +65,16 @@ static Result query(Plugin *plugin, const Id id, void **found) {
     return YES;
 }
 
+static void hold_handler(Plugin *plugin, Handler *handler) {
+    if (handler) (*handler)->unknown.retain(handler);
+    if (plugin->handler) (*plugin->handler)->unknown.release(plugin->handler);
+    plugin->handler = handler;
+}
+
 static uint32_t release(Plugin *plugin) {
     const uint32_t left = --plugin->references;
     if (!left) {
+        hold_handler(plugin, NULL);
         engine_free(plugin->engine);
         free(plugin);
     }
@@ -90,8 +98,12 @@ DEFINE_UNKNOWN(processor)
 DEFINE_UNKNOWN(requirements)
 DEFINE_UNKNOWN(controller)
 
-static Result accept_pointer(void *self, void *pointer) { return YES; }
-static Result terminate(void *self) { return YES; }
+static Result initialize(void *self, void *host) { return YES; }
+
+static Result terminate(Plugin *plugin) {
+    hold_handler(plugin, NULL);
+    return YES;
+}
 
 /* The saved state. Projects hold these bytes, so every later release must read them. */
 
@@ -211,17 +223,29 @@ static Result set_parameter(void *self, uint32_t id, double value) {
     return YES;
 }
 
+/* Some hosts go on showing a preset's old values unless they are told. */
 static Result set_component_state(void *self, Stream *stream) {
-    return restore(PLUGIN_OF(self, controller), stream);
+    Plugin *plugin = PLUGIN_OF(self, controller);
+    const Result result = restore(plugin, stream);
+    if (result == YES && plugin->handler)
+        (*plugin->handler)->restart(plugin->handler, VALUES_CHANGED);
+    return result;
 }
+
+static Result set_handler(void *self, Handler *handler) {
+    hold_handler(PLUGIN_OF(self, controller), handler);
+    return YES;
+}
+
+static Result terminate_controller(void *self) { return terminate(PLUGIN_OF(self, controller)); }
 
 static Result no_state_of_its_own(void *self, Stream *stream) { return YES; }
 static void *no_view(void *self, const char *name) { return NULL; }
 
 static const Controller CONTROLLER = {
     .unknown = UNKNOWN(controller),
-    .initialize = accept_pointer,
-    .terminate = terminate,
+    .initialize = initialize,
+    .terminate = terminate_controller,
     .set_component_state = set_component_state,
     .set_state = no_state_of_its_own,
     .get_state = no_state_of_its_own,
@@ -233,7 +257,7 @@ static const Controller CONTROLLER = {
     .from_plain = from_plain,
     .get = get_parameter,
     .set = set_parameter,
-    .set_handler = accept_pointer,
+    .set_handler = set_handler,
     .create_view = no_view,
 };
 
@@ -296,14 +320,15 @@ static Result get_state(void *self, Stream *stream) {
     return save(PLUGIN_OF(self, component), stream);
 }
 
+static Result terminate_component(void *self) { return terminate(PLUGIN_OF(self, component)); }
 static Result no_controller_class(void *self, Id id) { return NOT_IMPLEMENTED; }
 static Result no_io_modes(void *self, int32_t mode) { return NOT_IMPLEMENTED; }
 static Result no_routing(void *self, void *input, void *output) { return NOT_IMPLEMENTED; }
 
 static const Component COMPONENT = {
     .unknown = UNKNOWN(component),
-    .initialize = accept_pointer,
-    .terminate = terminate,
+    .initialize = initialize,
+    .terminate = terminate_component,
     .controller_class = no_controller_class,
     .set_io_mode = no_io_modes,
     .bus_count = bus_count,

@@ -71,6 +71,14 @@ typedef const struct {
     Points *(*points)(void *self, int32_t index);
 } * Changes; /* IParameterChanges */
 
+enum { VALUES_CHANGED = 0x4 };
+
+typedef const struct {
+    Unknown unknown;
+    void *begin_edit, *perform_edit, *end_edit;
+    Result (*restart)(void *self, int32_t reasons);
+} * Handler; /* IComponentHandler */
+
 /* IComponent */
 
 enum { AUDIO_MEDIA = 0 };
@@ -169,7 +177,7 @@ typedef struct {
     double (*from_plain)(void *self, uint32_t id, double plain);
     double (*get)(void *self, uint32_t id);
     Result (*set)(void *self, uint32_t id, double value);
-    Result (*set_handler)(void *self, void *handler);
+    Result (*set_handler)(void *self, Handler *handler);
     void *(*create_view)(void *self, const char *name);
 } Controller;
 

@@ -1,0 +1,69 @@
+"""States in one block of memory, as Python and kernels see them."""
+
+import copy
+import pickle
+from typing import NamedTuple
+
+import numba
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from livederev.dsp.jit import CACHE_LINE
+from livederev.dsp.packed import Packed
+
+
+class Inner(NamedTuple):
+    cube: np.ndarray
+    empty: np.ndarray
+    weight: np.float32
+
+
+class Outer(NamedTuple):
+    on: bool
+    nothing: None
+    inner: Packed
+    totals: np.ndarray
+    offset: int
+    scale: float
+
+
+def nested():
+    cubes = np.arange(72, dtype=np.float32).reshape(3, 2, 3, 4)
+    inner = Packed([Inner(cube, np.zeros((0, 5)), np.float32(0.5)) for cube in cubes])
+    return Packed([Outer(True, None, inner, np.zeros(3, complex), -7, 0.1)])
+
+
+def add_up(packed):
+    on, nothing, inner, totals, offset, scale = packed[0]
+    for n in range(len(inner)):
+        cube, empty, weight = inner[n]
+        if on and nothing is None:
+            totals[n] += weight * cube[1, 2, 1] + offset + 1j * scale * empty.shape[1]
+
+
+compiled = numba.njit(add_up)
+
+
+def test_a_kernel_and_python_see_the_same_state():
+    by_kernel, by_python = nested(), nested()
+    compiled(by_kernel)
+    add_up(by_python)
+    assert_array_equal(by_kernel[0].totals, np.array([21, 45, 69]) / 2 - 7 + 0.5j)
+    assert_array_equal(by_kernel[0].totals, by_python[0].totals)
+
+
+def test_every_array_starts_on_a_cache_line_of_one_block():
+    packed = nested()
+    for array in packed[0].totals, *(inner.cube for inner in packed[0].inner):
+        assert array.ctypes.data % CACHE_LINE == 0
+        assert np.shares_memory(array, packed.block.memory)
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda it: pickle.loads(pickle.dumps(it))])
+def test_a_copy_goes_on_by_itself(duplicate):
+    packed = nested()
+    compiled(packed)
+    other = duplicate(packed)
+    compiled(other)
+    assert_array_equal(other[0].totals, 2 * packed[0].totals)
