@@ -7,25 +7,21 @@ Times are of one thread and include each library's Python binding.
 """
 
 import argparse
-import functools
-import re
 import time
 from pathlib import Path
-from typing import Any
 
 import made_calls
 import numpy as np
+import recognisers
 import soundfile
 from cancellers import FRAMES_A_SECOND, SYSTEMS, YARDSTICK, Builder, as_frames
-from made_calls import BOTH, LEVEL, Call
+from made_calls import BOTH, Call
 from material import RATE, Audio, print_table
 from scipy.signal import resample_poly
 from speed import one_core
 
 from livederev.evaluation.alignment import find_delay
 
-RECOGNISER = "openai/whisper-base"
-MOST_TOKENS = 60  # twice what 6 s of speech need; it ends a recogniser that repeats itself
 TIMED_CALLS = 3
 
 
@@ -54,26 +50,9 @@ def ratings(call: Call, out: Audio) -> list[float]:
     return [rated["echo_mos"], rated["deg_mos"]]
 
 
-@functools.cache
-def recogniser() -> tuple[Any, Any]:
-    import torch
-    import transformers
-
-    torch.set_num_threads(1)
-    transformers.logging.set_verbosity_error()
-    transformers.logging.disable_progress_bar()
-    model = transformers.WhisperForConditionalGeneration.from_pretrained(RECOGNISER)
-    return transformers.WhisperProcessor.from_pretrained(RECOGNISER), model
-
-
 def transcribe(clips: list[Audio]) -> list[str]:
-    """What is said while both talk, in bare lower-case words."""
-    processor, model = recogniser()
-    levelled = [clip[BOTH] * LEVEL / max(clip[BOTH].std(), 1e-9) for clip in clips]
-    features = processor(levelled, sampling_rate=RATE, return_tensors="pt").input_features
-    tokens = model.generate(features, language="en", max_new_tokens=MOST_TOKENS)
-    texts = processor.batch_decode(tokens, skip_special_tokens=True)
-    return [" ".join(re.sub(r"[^\w']", " ", text.lower()).split()) for text in texts]
+    """What is said while both talk."""
+    return recognisers.transcribe(recognisers.WHISPER, [clip[BOTH] for clip in clips])
 
 
 def missed_share(right: list[str], heard: list[str]) -> float:
