@@ -414,6 +414,7 @@ static size_t least(size_t one, size_t other) { return one < other ? one : other
 
 /* Where a host gives fewer channels than it agreed to, its last one serves twice. */
 static void run(Plugin *plugin, const ProcessData *data, size_t sources, size_t targets) {
+    sources = least(sources, targets); /* or the right would overwrite the left */
     const float *source[MOST_CHANNELS] = {0}, *played[MOST_CHANNELS] = {0};
     float *target[MOST_CHANNELS] = {0}, controls[CONTROL_COUNT];
     size_t speakers = usable_channels(data->inputs, data->input_count, LOUDSPEAKER_BUS);
