@@ -10,12 +10,12 @@ import soundfile
 from numpy.testing import assert_array_equal
 from scipy.signal import resample_poly
 
-from livederev import Config, Dereverberator
+from livederev import Config, Dereverberator, dereverberate
 from livederev.plugin import ports
 from livederev.plugin.compiler.snapshot import RATES
 from support.lv2_host import Instance, descriptor
 from support.plugin import built, error_db
-from support.programs import ffmpeg, run
+from support.programs import ROOT, ffmpeg, run
 from support.signals import RATE, decibels, estoi, reverberant, speech, tone
 
 
@@ -65,6 +65,20 @@ def test_a_host_gives_what_python_does(host, rate, tmp_path, monkeypatch):
     soundfile.write("in.wav", sound, rate, "FLOAT")
     HOSTS[host](built())
     assert error_db(soundfile.read("out.wav")[0], Dereverberator(rate).process(sound)) < -60
+
+
+@pytest.mark.parametrize(("program", "depth"), [("sox", 1), ("ffmpeg", 0.5)])
+def test_the_manuals_line_keeps_stereo_in_step(program, depth, tmp_path, monkeypatch):
+    manual = (ROOT / "docs/plugin.md").read_text().splitlines()
+    line = next(line for line in manual if line.startswith(f"{program} "))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / ".ladspa").symlink_to(built())
+    soundfile.write("talk.wav", np.c_[voice(), np.roll(voice(), 9999)], 48000, "FLOAT")
+    run("sh", "-c", line)
+    (written,) = set(tmp_path.glob("*.wav")) - {tmp_path / "talk.wav"}
+    expected = dereverberate(soundfile.read("talk.wav")[0], 48000, Config(depth=depth))
+    assert error_db(soundfile.read(written)[0], expected) < -50  # ffmpeg writes 16 bits
 
 
 def test_the_bundle_validates_and_reports_its_delay(monkeypatch):
