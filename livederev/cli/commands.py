@@ -163,6 +163,9 @@ def plugin_build(folder: Path, system: str | None) -> None:
 @plugin.command("install")
 @click.option("--microphone", is_flag=True, help="Also give PipeWire a lasting microphone.")
 @click.option("--source", metavar="NAME", help="The real microphone: number or part of a name.")
+@_input_channel
+@click.option("--cancel-echo", is_flag=True, help="Also remove the default speaker's echo.")
+@click.option("--loudspeaker", metavar="NAME", help="Remove the echo of this speaker instead.")
 def plugin_install(**arguments: Any) -> None:
     """Build it, and put it where your hosts look."""
     from livederev.cli import plugin

@@ -2,15 +2,14 @@
 
 import platform
 from pathlib import Path
+from typing import Any
 
 import click
 
+from livederev.cli import lasting_microphone
 from livederev.cli.messages import say
-from livederev.dsp.adaptive.depth import GENTLE
 from livederev.errors import LivederevError
 from livederev.files.replacing import explain_write_errors
-from livederev.live.routes import devices, pactl
-from livederev.plugin import microphone as lasting
 from livederev.plugin import places, systems
 from livederev.plugin.build import build as build_files
 
@@ -27,23 +26,21 @@ def build(folder: Path, name: str | None) -> None:
     say(f"wrote {', '.join(written)} into {folder}.")
 
 
-def install(microphone: bool, source: str | None) -> None:
-    if source is not None and not microphone:
-        raise click.UsageError("--source is the lasting microphone's. Add --microphone.")
+def install(microphone: bool, **choices: Any) -> None:
+    """`choices` are the lasting microphone's."""
+    given = [name for name, value in choices.items() if value not in (None, False)]
+    if given and not microphone:
+        option = f"--{given[0].replace('_', '-')}"
+        raise click.UsageError(f"{option} is the lasting microphone's. Add --microphone.")
     system = _this_system()
-    configuration = device = None
     with explain_write_errors(Path.home()):
-        if microphone:
-            places.refuse_foreign_microphone()
-            device = _real_microphone(source)
-            mark = {devices.PLUGIN_MARK: "true"}
-            configuration = lasting.configuration(
-                places.ladspa_library(), device.name, GENTLE, mark
-            )
-        installed = places.install(system, build_files(system, say), configuration)
+        plan = lasting_microphone.plan(system, **choices) if microphone else None
+        configuration, script, notices = plan or (None, None, [])
+        installed = places.install(system, build_files(system, say), configuration, script)
     say(f"installed {', '.join(map(str, installed))}.")
-    if device:
-        say(f"from your next login, the microphone {lasting.NAME} cleans {device.description}.")
+    for notice in notices:
+        say(notice)
+    if plan:
         say(f"to start it now, which interrupts all sound for a moment, run: {_RESTART}")
 
 
@@ -62,17 +59,3 @@ def _this_system() -> systems.System:
         f"there is no plugin for {platform.system()} on {platform.machine()}. "
         f"Build for another system with --for: {', '.join(systems.SYSTEMS)}."
     )
-
-
-def _real_microphone(wanted: str | None) -> devices.Device:
-    if not pactl.available():
-        raise LivederevError(
-            "--microphone needs PipeWire running, with pipewire-pulse and pactl. Start those."
-        )
-    if not pactl.is_pipewire():
-        raise LivederevError(
-            "a lasting microphone needs PipeWire, and this is PulseAudio. "
-            "Run `livederev virtual-mic` instead."
-        )
-    real = [found for found in devices.of_server("microphone") if found.number]
-    return devices.choose(real, wanted, "microphone", "--source")

@@ -32,12 +32,17 @@ def vst3_bundle(system: System) -> Path:
 
 def microphone_file() -> Path:
     settings = os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config"
-    return Path(settings, "pipewire", "pipewire.conf.d", "60-livederev.conf")
+    return Path(settings, microphone.FOLDER, microphone.FILE)
+
+
+def script_file() -> Path:
+    return microphone_file().with_name(microphone.SCRIPT_FILE)
 
 
 def refuse_foreign_microphone() -> None:
-    if microphone_file().exists() and not _has_microphone():
-        raise LivederevError(f"{microphone_file()} exists, and is not ours. Rename it first.")
+    for path in (microphone_file(), script_file()):
+        if path.exists() and not _is_ours(path):
+            raise LivederevError(f"{path} exists, and is not ours. Rename it first.")
 
 
 def write(files: dict[Path, bytes]) -> list[Path]:
@@ -56,21 +61,27 @@ def write(files: dict[Path, bytes]) -> list[Path]:
     return made
 
 
-def install(system: System, built: dict[str, bytes], configuration: str | None) -> list[Path]:
-    """Return where each format went."""
+def install(
+    system: System, built: dict[str, bytes], configuration: str | None, script: bytes | None = None
+) -> list[Path]:
+    """Return where each format went. With no `configuration`, a microphone stays as it is."""
     homes = _homes(system)
     files = {homes[name.partition("/")[0]].parent / name: data for name, data in built.items()}
+    if script:
+        files[script_file()] = script
     if configuration:
         files[microphone_file()] = os.fsencode(configuration)
     made = [*_made_before(system), *map(str, write(files))]
     write({_record(system): json.dumps(made).encode()})
+    if configuration and not script and _is_ours(script_file()):
+        script_file().unlink()
     return list(homes.values())
 
 
 def remove(system: System) -> list[Path]:
     """Return what there was. A folder goes only if `install` made it, and it is empty."""
     folders = [*map(Path, _made_before(system))]
-    paths = [microphone_file()] * _has_microphone()
+    paths = [*filter(_is_ours, (microphone_file(), script_file()))]
     # All that is in this bundle is ours, and it may have come from an archive.
     for path in [vst3_bundle(system), *vst3_bundle(system).rglob("*")]:
         (folders if path.is_dir() else paths).append(path)
@@ -95,9 +106,9 @@ def _homes(system: System) -> dict[str, Path]:
     return {path.name: path for path in paths}
 
 
-def _has_microphone() -> bool:
-    path = microphone_file()
-    return path.is_file() and path.read_bytes().startswith(microphone.MARK.encode())
+def _is_ours(path: Path) -> bool:
+    marks = (microphone.MARK.encode(), microphone.SCRIPT_MARK.encode())
+    return path.is_file() and path.read_bytes().startswith(marks)
 
 
 def _record(system: System) -> Path:

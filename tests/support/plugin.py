@@ -2,6 +2,7 @@
 
 import fcntl
 import functools
+import subprocess
 import zlib
 
 import numpy as np
@@ -34,12 +35,37 @@ def log_in_again(server):
     server.start()
 
 
-def with_lasting_microphone(server, library, edit=lambda text: text):
-    path = server.folder / "pipewire/pipewire.conf.d/60-livederev.conf"
-    path.parent.mkdir(parents=True)
-    path.write_text(edit(microphone.configuration(library, "mic", 0.5, {})))
+def with_lasting_microphone(server, library, edit=lambda text: text, source="mic", **choices):
+    folder = server.folder / microphone.FOLDER
+    folder.mkdir(parents=True, exist_ok=True)
+    configuration = microphone.configuration(library, source, 0.5, {}, **choices)
+    (folder / microphone.FILE).write_text(edit(configuration))
+    (folder / microphone.SCRIPT_FILE).write_bytes(microphone.script())
     log_in_again(server)
     wait_until(lambda: "livederev" in server.names("sources"), what="the lasting microphone")
+
+
+def links(server):
+    """The names of the two nodes of each link, in the order in which sound passes them."""
+    listing = subprocess.check_output(["pw-link", "--links"], env=server.env, text=True, timeout=10)
+    found = []
+    for line in listing.splitlines():
+        if not line.startswith(" "):
+            node = line.partition(":")[0]
+        elif "|->" in line:
+            found.append((node, line.partition("|-> ")[2].partition(":")[0]))
+    return found
+
+
+def feeders(server, node):
+    return {first for first, second in links(server) if second == node}
+
+
+def is_running(server, device):
+    lines = [server.pactl("list", "short", kind) for kind in ("sources", "sinks")]
+    rows = [line.split("\t") for line in "\n".join(lines).splitlines()]
+    (state,) = [row[-1] for row in rows if row[1] == device]
+    return state == "RUNNING"
 
 
 def error_db(found, expected):

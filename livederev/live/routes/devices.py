@@ -31,6 +31,13 @@ class Device:
     def may_be_array(self) -> bool:
         return 1 < self.channels <= MAX_ARRAY_CHANNELS
 
+    def require_input(self, number: int) -> None:
+        """`number` is counted from 1."""
+        if number > self.channels:
+            raise LivederevError(
+                f"{self} has no input {number}. Choose an input channel from 1 to {self.channels}."
+            )
+
     def __str__(self) -> str:
         return self.name if self.description == self.name else f"{self.description} ({self.name})"
 

@@ -71,11 +71,7 @@ class Request:
                     f"{MAX_ARRAY_CHANNELS}. Give --channels, to use only the first few."
                 )
             return range(count)
-        if (self.input_channel or 1) > microphone.channels:
-            raise LivederevError(
-                f"{microphone} has no input {self.input_channel}. "
-                f"Choose an input channel from 1 to {microphone.channels}."
-            )
+        microphone.require_input(self.input_channel or 1)
         first = (self.input_channel or 1) - 1
         return range(first, first + self.out_channels)
 

@@ -1,0 +1,145 @@
+"""What the lasting microphone listens to, as devices and recordings come and go."""
+
+import subprocess
+import time
+
+import numpy as np
+import pytest
+
+from livederev.plugin.microphone import Channel, Echo
+from support.listening import Player, Tap, sound_arrives, usual_amplitudes
+from support.plugin import built, feeders, is_running, links, with_lasting_microphone
+from support.programs import wait_until
+from support.signals import noise
+from support.sound_server import RATE
+
+pytestmark = [pytest.mark.realtime, pytest.mark.parametrize("server", ["pipewire"], indirect=True)]
+
+CANCELLER, VOICE = "livederev.canceller", "livederev.voice"
+with_and_without_echo = pytest.mark.parametrize("echo", [None, Echo()], ids=["plain", "echo"])
+
+
+def untouched(server, echo, **choices):
+    """A lasting microphone at strength 0, so that noise and tones tell where sound comes from."""
+
+    def edit(text):
+        return text.replace('"depth"', '"strength": 0, "depth"')
+
+    library = built() / ("livederev_call.so" if echo else "livederev.so")
+    with_lasting_microphone(server, library, edit, echo=echo, **choices)
+
+
+def listens_to(server, *speakers):
+    wanted = {VOICE, *speakers}
+    wait_until(lambda: feeders(server, CANCELLER) == wanted, what=f"links from {wanted}")
+
+
+def remove_sink(server, name):
+    server.pactl("unload-module", server.module(f"sink_name={name}"))
+
+
+def test_it_holds_no_device_open_while_nothing_records_even_if_something_plays(server):
+    untouched(server, Echo())
+    assert server.names("sinks") == ["speaker", "room"]
+    assert set(server.names("sources")) == {"livederev", "mic", "speaker.monitor", "room.monitor"}
+    listens_to(server)
+    assert not is_running(server, "mic") and not is_running(server, "speaker")
+    with Player(server, "speaker", noise(60 * RATE)):
+        wait_until(lambda: is_running(server, "speaker"), what="the speaker to play")
+        time.sleep(0.5)
+        assert not is_running(server, "mic")
+        with Tap(server, "livederev") as out:
+            listens_to(server, "speaker")
+            assert is_running(server, "mic")
+            assert not out.next(0.5).any()  # what is played is only listened to
+        wait_until(lambda: not is_running(server, "mic"), what="the microphone to close")
+    wait_until(lambda: not is_running(server, "speaker"), what="the speaker to close")
+
+
+def test_the_voice_and_playback_go_on_while_speakers_come_and_go(server):
+    untouched(server, Echo())
+    remove_sink(server, "speaker")
+    with Player(server, "room", noise(60 * RATE)), Tap(server, "livederev") as out:
+        listens_to(server)  # and not to the default, `room`, which is the voice itself
+        sound_arrives(out)
+        for name in ("television", "speaker"):
+            server.add_sink(name, "front-left,front-right")
+            server.set_default("sink", name)
+            listens_to(server, name)
+            assert links(server).count((name, CANCELLER)) == 2
+            sound_arrives(out)
+        with Player(server, None, noise(60 * RATE)), Tap(server, "television.monitor") as other:
+            remove_sink(server, "speaker")
+            server.set_default("sink", "television")
+            listens_to(server, "television")
+            sound_arrives(other)
+            sound_arrives(out)
+
+
+def test_no_other_speaker_stands_in_for_a_named_one(server):
+    untouched(server, Echo("television"))
+    with Player(server, "room", noise(60 * RATE)), Tap(server, "livederev") as out:
+        for _ in range(2):
+            listens_to(server)
+            sound_arrives(out)
+            server.add_sink("television")
+            listens_to(server, "television")
+            remove_sink(server, "television")
+
+
+def test_hearing_ones_own_voice_on_the_speaker_stops_no_sound(server):
+    untouched(server, Echo())
+    with Player(server, "room", noise(60 * RATE)), Tap(server, "livederev"):
+        listens_to(server, "speaker")
+        ring = server.pactl("load-module", "module-loopback", "source=livederev", "sink=speaker")
+        listens_to(server)
+        with Tap(server, "speaker.monitor") as speaker:
+            sound_arrives(speaker)
+        server.pactl("unload-module", ring)
+        listens_to(server, "speaker")
+
+
+@with_and_without_echo
+def test_with_the_only_microphone_unplugged_it_is_silent_and_not_the_speaker(server, echo):
+    untouched(server, echo)
+    server.add_sink("card", properties="priority.session=1009")
+    with Player(server, "card", noise(60 * RATE)), Tap(server, "livederev") as out:
+        server.unplug()
+        time.sleep(1)
+        assert not feeders(server, "livederev.input")
+        assert out.silent(now := time.monotonic(), now + 0.5)
+        server.plug_in()
+        with Player(server, "room", noise(60 * RATE)):
+            sound_arrives(out)
+
+
+@pytest.mark.parametrize(
+    ("channel_map", "number", "echo"),
+    [
+        ("front-left,front-right,rear-left,rear-right", 3, None),
+        ("aux0,aux1,aux2,aux3", 3, Echo()),
+        ("front-left,front-right", 2, Echo()),
+    ],
+)
+def test_it_takes_one_input_of_an_interface(server, channel_map, number, echo):
+    positions = tuple(channel_map.split(","))
+    untouched(server, echo, source="interface", channel=Channel(number, positions))
+    server.add_sink("studio", channel_map)
+    server.add_microphone("interface", "studio", channel_map)
+    pitches = 500 * np.arange(1, len(positions) + 1)
+    tones = 0.1 * np.sin(2 * np.pi * np.outer(np.arange(20 * RATE) / RATE, pitches))
+    wanted = 0.1 * (pitches == pitches[number - 1])
+    with Player(server, "studio", tones, channel_map), Tap(server, "livederev") as out:
+        wait_until(
+            lambda: np.allclose(usual_amplitudes(pitches, out.next(0.4)), wanted, atol=0.002),
+            what="that input alone",
+        )
+
+
+def test_at_a_rate_that_it_cannot_clean_the_voice_passes(server):
+    with_lasting_microphone(server, built() / "livederev_call.so", echo=Echo())
+    rate = ["pw-metadata", "-n", "settings", "0", "clock.force-rate", "384000"]
+    subprocess.run(rate, env=server.env, check=True, capture_output=True)
+    with Player(server, "room", noise(60 * RATE)), Tap(server, "livederev") as out:
+        sound_arrives(out, 10)
+    assert all(daemon.poll() is None for daemon in server.daemons)
