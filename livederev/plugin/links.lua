@@ -3,127 +3,162 @@
 -- PipeWire runs all that is linked together on one clock. A link to the speaker that stayed would
 -- therefore open the microphone whenever anything played.
 
-local SOURCE, VOICE, CANCELLER = "livederev", "livederev.voice", "livederev.canceller"
-local VOICE_INPUT, SPEAKER_INPUT = "AUX0", "AUX1"
+local INPUT, VOICE, CANCELLER = "livederev.input", "livederev.voice", "livederev.canceller"
+local VOICE_CHANNEL, SPEAKER_CHANNEL = "AUX0", "AUX1" -- the canceller's
+local NAMED_SPEAKER = "livederev.speaker" -- a property of the canceller
+
+-- A stream that WirePlumber links to the default speaker, which tells us which one that is.
+-- PipeWire's own news of a change is lost if another program connects at that moment.
+local SCOUT = "livederev.scout"
+local SCOUT_PROPERTIES = {
+  ["node.name"] = SCOUT,
+  ["node.description"] = "livederev",
+  ["media.name"] = "livederev loudspeaker",
+  ["factory.name"] = "support.null-audio-sink",
+  ["media.class"] = "Stream/Input/Audio",
+  ["audio.position"] = "MONO",
+  ["stream.capture.sink"] = true,
+  ["node.autoconnect"] = true,
+  ["node.driver"] = false,
+  ["node.linger"] = true,
+  ["node.passive"] = true,
+}
 
 local nodes = ObjectManager { Interest { type = "node" } }
 local ports = ObjectManager { Interest { type = "port" } }
 local links = ObjectManager { Interest { type = "link" } }
-local defaults = ObjectManager {
-  Interest { type = "metadata", Constraint { "metadata.name", "=", "default" } },
-}
-local made = {} -- our links, by the serial numbers of their ports
+local made = {} -- the scout by its name, and our links by the serial numbers of their ports
 
-local function node_named(name)
-  for node in nodes:iterate() do
-    if node.properties["node.name"] == name then return node end
+-- The graph as it is now: its nodes by name, and the two nodes of each link.
+local function survey()
+  local graph, numbered = { named = {}, links = {} }, {}
+  for proxy in nodes:iterate() do
+    local properties = proxy.properties
+    local node = {
+      id = proxy["bound-id"],
+      name = properties["node.name"] or "",
+      properties = properties,
+      -- Sound passes between the nodes of one filter without a link, so they count as one.
+      unit = properties["node.link-group"] or proxy["bound-id"],
+      wants_sound = proxy.state == "running" and properties["node.passive"] ~= "true",
+    }
+    graph.named[node.name], numbered[node.id] = node, node
+  end
+  for link in links:iterate() do
+    local properties = link.properties
+    local from = numbered[tonumber(properties["link.output.node"])]
+    local to = numbered[tonumber(properties["link.input.node"])]
+    if from and to then table.insert(graph.links, { from = from, to = to }) end
+  end
+  return graph
+end
+
+local function feeder_of(graph, name)
+  for _, link in ipairs(graph.links) do
+    if link.to.name == name then return link.from end
   end
 end
 
-local function node_numbered(id)
-  return nodes:lookup { Constraint { "bound-id", "=", tonumber(id), type = "gobject" } }
+-- The set of units that a node's sound gets to, and whether any node on the way wants it.
+local function downstream(graph, node)
+  local reached, wanted, grew = { [node.unit] = true }, false, true
+  while grew do
+    grew = false
+    for _, link in ipairs(graph.links) do
+      if reached[link.from.unit] then
+        wanted = wanted or link.to.wants_sound
+        grew = grew or not reached[link.to.unit]
+        reached[link.to.unit] = true
+      end
+    end
+  end
+  return reached, wanted
+end
+
+-- Whether the microphone merely repeats that speaker, so that the voice would be cancelled.
+local function is_repeated(graph, speaker)
+  local microphone = feeder_of(graph, INPUT)
+  for _, link in ipairs(graph.links) do
+    if microphone and link.from == speaker and link.to.unit == microphone.unit then return true end
+  end
+  return false
 end
 
 local function ports_of(node, direction)
   return ports:iterate {
-    Constraint { "node.id", "=", tostring(node["bound-id"]) },
+    Constraint { "node.id", "=", tostring(node.id) },
     Constraint { "port.direction", "=", direction },
   }
 end
 
-local function default_speaker()
-  local metadata = defaults:lookup()
-  local entry = metadata and metadata:find(0, "default.audio.sink")
-  return entry and Json.Raw(entry):parse().name
-end
-
--- Calls visit(from, to) with the two nodes of each link.
-local function each_link(visit)
-  for link in links:iterate() do
-    local from = node_numbered(link.properties["link.output.node"])
-    local to = node_numbered(link.properties["link.input.node"])
-    if from and to then visit(from, to) end
-  end
-end
-
-local function is_recorded()
-  local recorded = false
-  each_link(function(from, to)
-    recorded = recorded or (from.properties["node.name"] == SOURCE and to.state == "running")
-  end)
-  return recorded
-end
-
--- Sound passes between the nodes of one filter without a link, so they count as one.
-local function unit_of(node)
-  return node.properties["node.link-group"] or node["bound-id"]
-end
-
--- Whether sound gets from one node to the other, leaving our own links aside.
-local function reaches(first, last)
-  local reached, grew = { [unit_of(first)] = true }, true
-  while grew do
-    grew = false
-    each_link(function(from, to)
-      local ours = to.properties["node.name"] == CANCELLER
-      if not ours and reached[unit_of(from)] and not reached[unit_of(to)] then
-        reached[unit_of(to)], grew = true, true
-      end
-    end)
-  end
-  return reached[unit_of(last)]
-end
-
-local function speaker_for(canceller)
-  local name = canceller.properties["livederev.speaker"] or default_speaker()
-  local speaker = name and is_recorded() and node_named(name)
-  -- One that feeds the microphone would have the voice cancelled. One that is fed our output
-  -- would close a ring in which each node waits for the one before, and all sound stops.
-  if speaker and not reaches(speaker, canceller) and not reaches(canceller, speaker) then
-    return speaker
-  end
-end
-
-local function wanted_links()
-  local wanted, canceller = {}, node_named(CANCELLER)
-  if not canceller then return wanted end
-  local feeders = { [VOICE_INPUT] = node_named(VOICE), [SPEAKER_INPUT] = speaker_for(canceller) }
+-- Adds links from all of a node's outputs to one channel of the canceller, which sums them.
+local function want_links(wanted, feeder, canceller, channel)
   for input in ports_of(canceller, "in") do
-    local feeder = feeders[input.properties["audio.channel"]]
-    if feeder then
-      for output in ports_of(feeder, "out") do -- an input adds up all that is linked to it
+    if input.properties["audio.channel"] == channel then
+      for output in ports_of(feeder, "out") do
         wanted[output.properties["object.serial"] .. ">" .. input.properties["object.serial"]] = {
-          ["link.output.node"] = feeder["bound-id"],
+          ["link.output.node"] = feeder.id,
           ["link.output.port"] = output["bound-id"],
-          ["link.input.node"] = canceller["bound-id"],
+          ["link.input.node"] = canceller.id,
           ["link.input.port"] = input["bound-id"],
           ["link.passive"] = true,
         }
       end
     end
   end
+end
+
+-- The properties of all that should exist now, keyed like `made`.
+local function wanted_objects(graph)
+  local wanted, voice, canceller = {}, graph.named[VOICE], graph.named[CANCELLER]
+  if not (voice and canceller) then return wanted end
+  want_links(wanted, voice, canceller, VOICE_CHANNEL)
+  local fed_by_us, recorded = downstream(graph, canceller)
+  if not recorded then return wanted end
+  local name, speaker = canceller.properties[NAMED_SPEAKER], nil
+  if name then
+    speaker = graph.named[name]
+  else
+    wanted[SCOUT], speaker = SCOUT_PROPERTIES, feeder_of(graph, SCOUT)
+  end
+  -- One that is fed by us would close a ring, in which each node waits and all sound stops.
+  if speaker and not fed_by_us[speaker.unit] and not is_repeated(graph, speaker) then
+    want_links(wanted, speaker, canceller, SPEAKER_CHANNEL)
+  end
   return wanted
 end
 
+local function make(key, properties)
+  local object = key == SCOUT and Node("adapter", properties) or Link("link-factory", properties)
+  made[key] = object
+  object:activate(Feature.Proxy.BOUND, function(_, failure)
+    if failure then made[key] = nil end -- to be tried again at the next change
+  end)
+end
+
 local function update()
-  local wanted = wanted_links()
-  for key, link in pairs(made) do
-    if not wanted[key] then
+  local wanted = wanted_objects(survey())
+  for key, object in pairs(made) do
+    -- One that the server has not confirmed yet is seen to when it appears.
+    if not wanted[key] and object:get_active_features() & Feature.Proxy.BOUND ~= 0 then
       made[key] = nil
-      link:request_destroy()
+      object:request_destroy()
     end
   end
   for key, properties in pairs(wanted) do
-    if not made[key] then
-      made[key] = Link("link-factory", properties)
-      made[key]:activate(Feature.Proxy.BOUND)
-    end
+    if not made[key] then make(key, properties) end
+  end
+end
+
+local function forget(_, gone)
+  for key, object in pairs(made) do
+    if object == gone then made[key] = nil end
   end
 end
 
 nodes:connect("object-added", function(_, node) node:connect("state-changed", update) end)
-defaults:connect("object-added", function(_, metadata) metadata:connect("changed", update) end)
-for _, manager in ipairs { nodes, ports, links, defaults } do
+for _, manager in ipairs { nodes, ports, links } do
+  manager:connect("object-removed", forget)
   manager:connect("objects-changed", update)
   manager:activate()
 end

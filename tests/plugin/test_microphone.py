@@ -1,18 +1,20 @@
 """What a call hears from the lasting microphone."""
 
-import subprocess
 import time
 
 import numpy as np
 import pytest
+from live.test_echo import LEAST_REMOVED_DB, STEREO, at_16k, echo_removed_db, weaker_db
 from scipy.signal import resample_poly
 
 from livederev import Config, Dereverberator, dereverberate
+from livederev.plugin.microphone import Echo
 from support import signals
 from support.browser import chromium_recorder
+from support.echoing_room import echo_of, far_talker
 from support.listening import Player, Tap, follow, lag
-from support.plugin import built, error_db, with_lasting_microphone
-from support.signals import estoi, reverberant, speech
+from support.plugin import built, error_db, force, pipewire, with_lasting_microphone
+from support.signals import estoi, in_room, reverberant, speech
 from support.sound_server import RATE
 
 pytestmark = [pytest.mark.realtime, pytest.mark.parametrize("server", ["pipewire"], indirect=True)]
@@ -25,8 +27,7 @@ CYCLE = 8192  # the longest that PipeWire allows, as a missed one would spoil al
 def test_it_gives_what_python_does(server):
     with_lasting_microphone(server, built() / "livederev.so")
     wet = reverberant(3, RATE).astype(np.float32)
-    longest = ["pw-metadata", "-n", "settings", "0", "clock.force-quantum", str(CYCLE)]
-    subprocess.run(longest, env=server.env, check=True, capture_output=True)
+    force(server, "quantum", CYCLE)
     with Tap(server, "livederev", piece_ms=200) as out:
         start = time.monotonic()
         with Player(server, "room", np.pad(wet, RATE)):
@@ -58,3 +59,41 @@ def test_chromium_records_cleaned_speech_from_it(server, stalls):
     gain = estoi(speech(), heard) - estoi(speech(), reverberant())
     print(f"ESTOI {gain:+.3f}")
     assert gain > 0.08 - room
+
+
+@pytest.mark.heavy
+def test_it_has_25_db_less_of_a_stereo_speakers_echo_and_keeps_the_near_talker(server, stalls):
+    with_lasting_microphone(server, built() / "livederev_call.so", echo=Echo())
+    server.add_sink("television", STEREO)
+    server.set_default("sink", "television")
+    dry = speech("rms")[: 6 * signals.RATE]
+    near = resample_poly(in_room(dry, 0.4), RATE, signals.RATE)
+    near *= 0.05 / near.std()
+    alone = at_16k(dereverberate(np.tile(near, 2), RATE, GENTLE))[len(dry) :]
+    with (
+        Tap(server, "livederev") as out,
+        Tap(server, "mic") as mic,
+        echo_of(server, "television", channels=2),
+        Player(server, None, np.outer(far_talker(), (1, 0.5)), STEREO),
+    ):
+        assert echo_removed_db(mic, out, stalls) > LEAST_REMOVED_DB
+        start = time.monotonic()
+        end = start + len(near) / RATE + 1.2
+        with Player(server, "room", np.pad(near, RATE // 2)):
+            heard = follow(alone, at_16k(out.between(start, end)))
+    lost, weaker = estoi(dry, alone) - estoi(dry, heard), weaker_db(heard, alone)
+    print(f"near talker: {lost:.3f} ESTOI and {weaker:.1f} dB lost")
+    assert lost < 0.1 + stalls.estoi_room(start, end) and abs(weaker) < 2
+
+
+def test_it_hears_the_speaker_no_later_than_an_echo_that_takes_no_time(server, stalls):
+    """In cycles so long that no filter could make up for one."""
+    with_lasting_microphone(server, built() / "livederev_call.so", echo=Echo())
+    force(server, "quantum", CYCLE)
+    pipewire(server, "pw-link", "speaker:monitor_MONO", "room:playback_MONO")
+    with (
+        Player(server, "speaker", far_talker()),
+        Tap(server, "livederev", piece_ms=200) as out,
+        Tap(server, "mic", piece_ms=200) as mic,
+    ):
+        assert echo_removed_db(mic, out, stalls) > LEAST_REMOVED_DB

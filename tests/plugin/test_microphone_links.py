@@ -5,10 +5,19 @@ import time
 
 import numpy as np
 import pytest
+import soundfile
 
 from livederev.plugin.microphone import Channel, Echo
 from support.listening import Player, Tap, sound_arrives, usual_amplitudes
-from support.plugin import built, feeders, is_running, links, with_lasting_microphone
+from support.plugin import (
+    built,
+    feeders,
+    force,
+    is_running,
+    links,
+    pipewire,
+    with_lasting_microphone,
+)
 from support.programs import wait_until
 from support.signals import noise
 from support.sound_server import RATE
@@ -56,24 +65,63 @@ def test_it_holds_no_device_open_while_nothing_records_even_if_something_plays(s
     wait_until(lambda: not is_running(server, "speaker"), what="the speaker to close")
 
 
-def test_the_voice_and_playback_go_on_while_speakers_come_and_go(server):
+def test_it_follows_the_default_speaker_and_stalls_neither_voice_nor_playback(server):
     untouched(server, Echo())
-    remove_sink(server, "speaker")
+    server.add_sink("radio", properties="priority.session=1500")
+    server.set_default("sink", "radio")
     with Player(server, "room", noise(60 * RATE)), Tap(server, "livederev") as out:
-        listens_to(server)  # and not to the default, `room`, which is the voice itself
+        listens_to(server, "radio")
+        # This one gives the clock, and takes it away when it goes.
+        server.add_sink("television", "front-left,front-right", "priority.driver=3000")
+        server.set_default("sink", "television")
+        listens_to(server, "television")
+        wait_until(lambda: links(server).count(("television", CANCELLER)) == 2, what="both sides")
         sound_arrives(out)
-        for name in ("television", "speaker"):
-            server.add_sink(name, "front-left,front-right")
-            server.set_default("sink", name)
-            listens_to(server, name)
-            assert links(server).count((name, CANCELLER)) == 2
+        with Player(server, None, noise(60 * RATE)), Tap(server, "radio.monitor") as radio:
+            remove_sink(server, "television")
+            listens_to(server, "radio")
+            sound_arrives(radio)
             sound_arrives(out)
-        with Player(server, None, noise(60 * RATE)), Tap(server, "television.monitor") as other:
-            remove_sink(server, "speaker")
-            server.set_default("sink", "television")
-            listens_to(server, "television")
-            sound_arrives(other)
+
+
+def test_a_default_speaker_that_feeds_the_microphone_is_not_listened_to(server):
+    untouched(server, Echo())
+    with Tap(server, "livederev"):
+        listens_to(server, "speaker")
+        remove_sink(server, "speaker")
+        wait_until(lambda: server.pactl("get-default-sink") == "room", what="the last sink")
+        with Player(server, "room", noise(60 * RATE)), Tap(server, "livederev") as out:
             sound_arrives(out)
+            listens_to(server)
+
+
+def test_the_voice_goes_on_with_no_speaker_at_all(server, tmp_path):
+    untouched(server, Echo(), source="socket")
+    server.keep_only_a_silent_microphone("socket")
+    remove_sink(server, "speaker")
+    soundfile.write(voice := tmp_path / "voice.wav", noise(60 * RATE), RATE)
+    with subprocess.Popen(["pw-play", "--target=0", voice], env=server.env) as player:
+        try:
+            wait_until(lambda: "pw-play:" in pipewire(server, "pw-link", "--output"))
+            for side in ("FL", "FR"):
+                pipewire(server, "pw-link", "pw-play:output_MONO", f"socket:input_{side}")
+            with Tap(server, "livederev") as out:
+                for _ in range(2):
+                    sound_arrives(out)
+                    server.add_sink("television")
+                    listens_to(server, "television")
+                    remove_sink(server, "television")
+                sound_arrives(out)
+        finally:
+            player.kill()
+
+
+def test_a_link_that_someone_cuts_is_made_again(server):
+    untouched(server, Echo())
+    listens_to(server)
+    pipewire(server, "pw-link", "--disconnect", f"{VOICE}:output_MONO", f"{CANCELLER}:input_AUX0")
+    with Player(server, "room", noise(60 * RATE)), Tap(server, "livederev") as out:
+        sound_arrives(out)
 
 
 def test_no_other_speaker_stands_in_for_a_named_one(server):
@@ -107,7 +155,8 @@ def test_with_the_only_microphone_unplugged_it_is_silent_and_not_the_speaker(ser
         server.unplug()
         time.sleep(1)
         assert not feeders(server, "livederev.input")
-        assert out.silent(now := time.monotonic(), now + 0.5)
+        now = time.monotonic()
+        assert out.silent(now, now + 0.5)
         server.plug_in()
         with Player(server, "room", noise(60 * RATE)):
             sound_arrives(out)
@@ -138,8 +187,7 @@ def test_it_takes_one_input_of_an_interface(server, channel_map, number, echo):
 
 def test_at_a_rate_that_it_cannot_clean_the_voice_passes(server):
     with_lasting_microphone(server, built() / "livederev_call.so", echo=Echo())
-    rate = ["pw-metadata", "-n", "settings", "0", "clock.force-rate", "384000"]
-    subprocess.run(rate, env=server.env, check=True, capture_output=True)
+    force(server, "rate", 384_000)
     with Player(server, "room", noise(60 * RATE)), Tap(server, "livederev") as out:
         sound_arrives(out, 10)
     assert all(daemon.poll() is None for daemon in server.daemons)

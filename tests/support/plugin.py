@@ -45,11 +45,19 @@ def with_lasting_microphone(server, library, edit=lambda text: text, source="mic
     wait_until(lambda: "livederev" in server.names("sources"), what="the lasting microphone")
 
 
+def pipewire(server, *command):
+    """Run one of PipeWire's programs, and return what it prints."""
+    return subprocess.check_output(list(map(str, command)), env=server.env, text=True, timeout=10)
+
+
+def force(server, setting, value):
+    pipewire(server, "pw-metadata", "-n", "settings", 0, f"clock.force-{setting}", value)
+
+
 def links(server):
     """The names of the two nodes of each link, in the order in which sound passes them."""
-    listing = subprocess.check_output(["pw-link", "--links"], env=server.env, text=True, timeout=10)
     found = []
-    for line in listing.splitlines():
+    for line in pipewire(server, "pw-link", "--links").splitlines():
         if not line.startswith(" "):
             node = line.partition(":")[0]
         elif "|->" in line:
