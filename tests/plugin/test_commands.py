@@ -13,7 +13,7 @@ from support.listening import Player, Tap
 from support.plugin import feeders, is_running, log_in_again
 from support.programs import livederev, wait_until
 from support.running import Running
-from support.signals import decibels, noise
+from support.signals import noise
 from support.sound_server import RATE
 
 only_pipewire = pytest.mark.parametrize("server", ["pipewire"], indirect=True)
@@ -164,4 +164,5 @@ def test_a_pipewire_that_refuses_ladspa_by_path_gets_lv2(server, tmp_path):
     shutil.rmtree(server.folder / ".ladspa")
     log_in_again(server)
     with Player(server, "room", noise(20 * RATE)), Tap(server, "livederev") as out:
-        wait_until(lambda: decibels(out.next(0.2)) > -40, what="the voice")
+        start = time.monotonic()
+        wait_until(lambda: not out.silent(start, time.monotonic()), what="the voice")

@@ -86,6 +86,7 @@ def test_it_has_25_db_less_of_a_stereo_speakers_echo_and_keeps_the_near_talker(s
     assert lost < 0.1 + stalls.estoi_room(start, end) and abs(weaker) < 2
 
 
+@pytest.mark.heavy
 def test_it_hears_the_speaker_no_later_than_an_echo_that_takes_no_time(server, stalls):
     """In cycles so long that no filter could make up for one."""
     with_lasting_microphone(server, built() / "livederev_call.so", echo=Echo())
