@@ -139,10 +139,10 @@ def _inner(name: str) -> _Settings:
     """A stream, which no app is offered as a device, and which only links.lua links."""
     return {
         "node.name": f"{NAME}.{name}",
+        "media.name": f"{NAME} {name}",  # or it would be given the volume remembered for the input
         "node.autoconnect": False,
         "node.passive": True,
         "stream.dont-remix": True,
-        "state.restore-props": False,  # or the input's volume would count for each stream again
     }
 
 
