@@ -6,63 +6,25 @@ import time
 
 import numpy as np
 import pytest
-from scipy.signal import resample_poly, stft
 
-from livederev import Config, dereverberate
-from support import signals
 from support.echoing_room import echo_of, echo_of_drifting_speaker, far_talker
-from support.listening import Player, Tap, follow
+from support.hearing_a_call import (
+    LEAST_REMOVED_DB,
+    STEREO,
+    NearTalker,
+    echo_removed_db,
+)
+from support.listening import Player, Tap
 from support.programs import LIVEDEREV
 from support.running import Running
-from support.signals import decibels, estoi, in_room, noise, speech
+from support.signals import decibels, noise
 from support.sound_server import RATE
 
 pytestmark = [pytest.mark.realtime, pytest.mark.heavy]
 
-STEREO = "front-left,front-right"
-LEAST_REMOVED_DB = 25
-AS_IN_A_CALL = Config(depth=0.5)
-
-
-def at_16k(sound):
-    return resample_poly(sound, signals.RATE, RATE)
-
-
-def echo_removed_db(mic, out, stalls):
-    """Beyond what taking the room away would remove of the same sound."""
-    start, end = stalls.calm(3, after=5)
-    heard = mic.between(start - 3, end)
-    assert decibels(heard) > -35
-    uncancelled = dereverberate(heard, RATE, AS_IN_A_CALL)[3 * RATE :]
-    removed = decibels(uncancelled) - decibels(out.between(start, end))
-    print(f"echo removed: {removed:.1f} dB")
-    return removed
-
-
-def weaker_db(sound, expected):
-    """In the voice's own loudest tenth of times and pitches, where an echo adds little."""
-    wanted, got = (np.abs(stft(audio)[2]) ** 2 for audio in (expected, sound))
-    loud = wanted > np.quantile(wanted, 0.9)
-    return 10 * np.log10(wanted[loud].sum() / got[loud].sum())
-
 
 def test_a_call_carries_25_db_less_of_the_far_talker_and_all_of_the_near_one(server, stalls):
-    dry = speech("rms")[: 6 * signals.RATE]
-    near = resample_poly(in_room(dry, 0.4), RATE, signals.RATE)
-    near *= 0.05 / near.std()
-    # What a quiet loudspeaker would leave of this voice, once its room is known.
-    expected = at_16k(dereverberate(np.tile(near, 2), RATE, AS_IN_A_CALL))[len(dry) :]
-
-    def near_talker_loses(tap):
-        """ESTOI, beyond the room for stalls, and dB."""
-        start = time.monotonic()
-        end = start + len(near) / RATE + 1.2
-        with Player(server, "room", np.pad(near, RATE // 2)):
-            sound = follow(expected, at_16k(tap.between(start, end)))
-        lost, weaker = estoi(dry, expected) - estoi(dry, sound), weaker_db(sound, expected)
-        print(f"near talker: ESTOI {estoi(dry, sound):.3f}, {lost:.3f} and {weaker:.1f} dB lost")
-        return lost - stalls.estoi_room(start, end), weaker
-
+    near_talker = NearTalker(server, stalls)
     with (
         Player(server, "room", noise(120 * RATE) / 1000),
         echo_of(server, "speaker"),
@@ -72,9 +34,9 @@ def test_a_call_carries_25_db_less_of_the_far_talker_and_all_of_the_near_one(ser
     ):
         with Player(server, None, far_talker()):
             assert echo_removed_db(mic, out, stalls) > LEAST_REMOVED_DB
-            lost, weaker = near_talker_loses(out)
+            lost, weaker = near_talker.loses(out)
             assert lost < 0.1 and abs(weaker) < 2  # the echo, left in, takes 0.27 and adds 5 dB
-        lost, weaker = near_talker_loses(out)
+        lost, weaker = near_talker.loses(out)
         assert lost < 0.03 and abs(weaker) < 1
         run.stop()
 

@@ -4,7 +4,6 @@ import time
 
 import numpy as np
 import pytest
-from live.test_echo import LEAST_REMOVED_DB, STEREO, at_16k, echo_removed_db, weaker_db
 from scipy.signal import resample_poly
 
 from livederev import Config, Dereverberator, dereverberate
@@ -12,9 +11,10 @@ from livederev.plugin.microphone import Echo
 from support import signals
 from support.browser import chromium_recorder
 from support.echoing_room import echo_of, far_talker
+from support.hearing_a_call import LEAST_REMOVED_DB, STEREO, NearTalker, echo_removed_db
 from support.listening import Player, Tap, follow, lag
 from support.plugin import built, error_db, force, pipewire, with_lasting_microphone
-from support.signals import estoi, in_room, reverberant, speech
+from support.signals import estoi, reverberant, speech
 from support.sound_server import RATE
 
 pytestmark = [pytest.mark.realtime, pytest.mark.parametrize("server", ["pipewire"], indirect=True)]
@@ -66,10 +66,7 @@ def test_it_has_25_db_less_of_a_stereo_speakers_echo_and_keeps_the_near_talker(s
     with_lasting_microphone(server, built() / "livederev_call.so", echo=Echo())
     server.add_sink("television", STEREO)
     server.set_default("sink", "television")
-    dry = speech("rms")[: 6 * signals.RATE]
-    near = resample_poly(in_room(dry, 0.4), RATE, signals.RATE)
-    near *= 0.05 / near.std()
-    alone = at_16k(dereverberate(np.tile(near, 2), RATE, GENTLE))[len(dry) :]
+    near_talker = NearTalker(server, stalls)
     with (
         Tap(server, "livederev") as out,
         Tap(server, "mic") as mic,
@@ -77,13 +74,8 @@ def test_it_has_25_db_less_of_a_stereo_speakers_echo_and_keeps_the_near_talker(s
         Player(server, None, np.outer(far_talker(), (1, 0.5)), STEREO),
     ):
         assert echo_removed_db(mic, out, stalls) > LEAST_REMOVED_DB
-        start = time.monotonic()
-        end = start + len(near) / RATE + 1.2
-        with Player(server, "room", np.pad(near, RATE // 2)):
-            heard = follow(alone, at_16k(out.between(start, end)))
-    lost, weaker = estoi(dry, alone) - estoi(dry, heard), weaker_db(heard, alone)
-    print(f"near talker: {lost:.3f} ESTOI and {weaker:.1f} dB lost")
-    assert lost < 0.1 + stalls.estoi_room(start, end) and abs(weaker) < 2
+        lost, weaker = near_talker.loses(out)
+    assert lost < 0.1 and abs(weaker) < 2
 
 
 @pytest.mark.heavy

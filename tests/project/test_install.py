@@ -12,7 +12,8 @@ import soundfile
 from packaging.requirements import Requirement
 
 import livederev
-from support.plugin import error_db
+from livederev.plugin.compiler import cache
+from support.plugin import built, error_db
 from support.programs import ROOT, run
 
 
@@ -49,7 +50,9 @@ def test_the_demo_and_the_plugin_work_from_a_read_only_install_that_compiles_onc
     site = tmp_path / "site"
     from_wheel = install(next(tmp_path.glob("*.whl")), site)
     assert from_wheel == install(f"git+{source.as_uri()}", tmp_path / "from-git")
-    assert (site / "livederev/py.typed").exists()
+    assert from_wheel.keys() == {
+        path.relative_to(source) for path in source.glob("livederev/**/*.*")
+    }
     # Permissions do not bind root, but a file where the cache folder belongs binds anyone.
     for package in site.glob("livederev/**/__init__.py"):
         package.with_name("__pycache__").touch()
@@ -64,6 +67,9 @@ def test_the_demo_and_the_plugin_work_from_a_read_only_install_that_compiles_onc
     assert "Compiling the signal path" in first.stderr and second.stderr == ""
     assert "better" in second.stdout and any((tmp_path / "cache").rglob("*.nbc"))
 
+    built()  # whose compiled kernels serve here too. scripts/release compiles them from a wheel.
+    shutil.copytree(cache.folder(), tmp_path / "cache/livederev/plugin" / cache.folder().name)
+    env.setdefault("ZIG_GLOBAL_CACHE_DIR", str(cache.root() / "zig"))
     command = [site / "bin/livederev", "plugin", "install"]
     subprocess.run(command, cwd=tmp_path, env=env | {"HOME": str(tmp_path)}, check=True)
     before, library = tmp_path / "livederev-demo/before.wav", tmp_path / ".ladspa/livederev.so"
