@@ -115,7 +115,8 @@ local function wanted_objects(graph)
   want_links(wanted, voice, canceller, VOICE_CHANNEL)
   local fed_by_us, recorded = downstream(graph, canceller)
   if not recorded then return wanted end
-  local name, speaker = canceller.properties[NAMED_SPEAKER], nil
+  local name = canceller.properties[NAMED_SPEAKER]
+  local speaker
   if name then
     speaker = graph.named[name]
   else
