@@ -4,7 +4,7 @@ import plistlib
 from pathlib import Path
 
 from livederev import __version__
-from livederev.plugin import ports
+from livederev.plugin import ports, signing
 from livederev.plugin.compiler.linker import Linker
 
 _IDENTIFIER = "org.livederev.vst3"
@@ -13,7 +13,8 @@ _IDENTIFIER = "org.livederev.vst3"
 def vst3(linker: Linker, compiled: list[Path]) -> dict[str, bytes]:
     contents = {linker.system.binary: linker.link(["engine.c", "vst3.c"], compiled)}
     if linker.system.family == "macos":
-        contents |= {"Info.plist": _information(), "PkgInfo": b"BNDL????"}
+        contents |= {signing.INFORMATION: _information(), "PkgInfo": b"BNDL????"}
+        contents = signing.signed(contents, linker.system.binary)
     return {f"{ports.VST3_BUNDLE}/Contents/{path}": data for path, data in contents.items()}
 
 
