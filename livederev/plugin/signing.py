@@ -30,11 +30,11 @@ _AD_HOC, _SHA256, _HASH_SIZE = 2, 2, 32
 _PAGE_BITS = 12  # a hash for every 4 kB, which both processors take
 
 # Everything is sealed, but for what the signature holds by itself and what Finder leaves behind.
-# Of the rules that match a path, the heaviest counts.
+# The heaviest match counts. macOS refuses any omission that is not codesign's, letter for letter.
 _RULES = {
     "^.*": True,
     r"^Info\.plist$": {"omit": True, "weight": 20.0},
-    "^PkgInfo$": {"omit": True, "weight": 20.0},  # as codesign does
+    "^PkgInfo$": {"omit": True, "weight": 20.0},
     r"^(.*/)?\.DS_Store$": {"omit": True, "weight": 2000.0},
 }
 

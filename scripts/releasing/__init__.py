@@ -1,0 +1,1 @@
+"""What scripts/release does once the wheel is installed. The tests share its checks."""

@@ -1,0 +1,54 @@
+"""Adds each system's checked archive to a folder that holds the wheel, and then the checksums."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from livederev import __version__
+from livederev.errors import LivederevError
+from livederev.plugin.systems import SYSTEMS, System
+from releasing import archives, checks, notices
+from releasing.tools import CheckFailed, require
+
+
+def say(line: str) -> None:
+    print(f"release: {line}", file=sys.stderr)
+
+
+def build(system: System, folder: Path) -> None:
+    """By the wheel's own command, which shows its progress and its errors."""
+    command = [sys.executable, "-m", "livederev", "plugin", "build", str(folder)]
+    status = subprocess.run([*command, "--for", system.name]).returncode
+    require(not status, f"the build for {system.name} failed.")
+
+
+def release(system: System, output: Path, scratch: Path) -> None:
+    built, unpacked = scratch / "built", scratch / "unpacked"
+    archive = output / f"livederev-{__version__}-{system.name}.zip"
+    build(system, built)
+    for name, text in notices.for_system(system).items():
+        (built / name).write_text(text, encoding="utf-8")
+    archives.pack(built, archive)
+    shutil.unpack_archive(archive, unpacked)
+    say(f"checking {archive.name}.")
+    for line in checks.check(unpacked, system):
+        say(f"{system.name}: {line}")
+
+
+def main(output: Path) -> None:
+    systems = [system for system in SYSTEMS.values() if system.binary]
+    for number, system in enumerate(systems, 1):
+        say(f"system {number} of {len(systems)}: {system.name}.")
+        with tempfile.TemporaryDirectory() as scratch:
+            release(system, output, Path(scratch))
+    archives.write_checksums(output)
+
+
+if __name__ == "__main__":
+    try:
+        main(Path(sys.argv[1]))
+    except (CheckFailed, LivederevError) as error:
+        say(str(error))
+        sys.exit("release: nothing was written.")

@@ -1,0 +1,62 @@
+"""Builds the VST3 host in host/, and drives it."""
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from livederev.plugin import ports
+from livederev.plugin.compiler.linker import C_FLAGS, Linker
+from releasing.tools import require, run
+
+Sound = NDArray[np.float32]  # (frames, channels)
+
+HEADERS = Path("/usr/share/dpf/distrho/src")  # Debian's dpf-source
+_SOURCES = Path(__file__).with_name("host")
+_WATCH = _SOURCES / "watch.c"
+# travesty's interfaces inherit through unnamed members, and they dictate every parameter.
+_FLAGS = ("-D_GNU_SOURCE", "-fms-extensions", "-isystem", str(HEADERS), "-Wno-unused-parameter")
+_QUIET_WINE = {"WINEDEBUG": "-all"}
+
+
+def compile_host(linker: Linker, folder: Path, sanitisers: Sequence[str] = ()) -> Path:
+    """`sanitisers` are the compiler's flags for them."""
+    is_linux = linker.system.family == "linux"
+    sources = sorted(set(_SOURCES.glob("*.c")) - {_WATCH})
+    flags = [*C_FLAGS, *_FLAGS, *(sanitisers or ["-O2"]), "-pthread"]
+    if is_linux and not sanitisers:
+        sources.append(_WATCH)
+        flags.append("-rdynamic")  # so that the plugin finds the stand-ins
+    program = folder / ("host" if is_linux else "host.exe")
+    result = linker.run([*flags, *map(str, sources), *["-ldl"] * is_linux, "-o", str(program)])
+    require(not result.returncode, f"the host does not compile:\n{result.stderr}")
+    return program
+
+
+class Host(NamedTuple):
+    program: Path
+    library: Path
+    emulator: Sequence[str] = ()
+
+    def run_trials(self, *only: str) -> int:
+        """All of them, or the one that is named. Return how many ran."""
+        return len(self._run("try", *only).splitlines())
+
+    def play(self, rate: int, voice: Sound, played: Sound | None) -> tuple[Sound, int]:
+        """Return the result and the reported delay. With `played`, of the plugin for calls."""
+        name = ports.LABEL if played is None else ports.CALL_LABEL
+        with tempfile.TemporaryDirectory() as folder:
+            output = Path(folder, "result")
+            arguments: list[str | Path] = [name, str(rate), output]
+            for file, sound in ("voice", voice), ("played", played):
+                if sound is not None:
+                    sound.T.tofile(Path(folder, file))
+                    arguments += [str(sound.shape[1]), Path(folder, file)]
+            latency = int(self._run("play", *arguments))
+            return np.fromfile(output, np.float32).reshape(voice.shape[::-1]).T, latency
+
+    def _run(self, *arguments: str | Path) -> str:
+        return run(*self.emulator, self.program, self.library, *arguments, environment=_QUIET_WINE)

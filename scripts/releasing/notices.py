@@ -1,0 +1,68 @@
+"""The texts in an archive: where the plugin goes, and the licences of all that is in it."""
+
+from importlib import metadata
+
+from livederev import __version__
+from livederev.plugin.systems import System
+from releasing.tools import require
+
+_TRADEMARK = "VST is a registered trademark of Steinberg Media Technologies GmbH."
+_RESCAN = "Restart your editor, or have it scan for plugins, and add the effect livederev."
+_CALLS = "livederev_call also removes a loudspeaker's echo, if its side chain gets that sound."
+_STEPS = {
+    "linux": (
+        "Put the folder livederev.vst3 into ~/.vst3/, which you may have to make.",
+        "For LV2, livederev.lv2 goes into ~/.lv2/. For LADSPA, both .so files go into ~/.ladspa/.",
+    ),
+    "windows": (
+        "Put the folder livederev.vst3, whole, into C:\\Program Files\\Common Files\\VST3\\.",
+        "Without an administrator's rights, try %LOCALAPPDATA%\\Programs\\Common\\VST3\\.",
+    ),
+    "macos": (
+        "Put livederev.vst3 into ~/Library/Audio/Plug-Ins/VST3/. End its quarantine in Terminal:",
+        "xattr -dr com.apple.quarantine ~/Library/Audio/Plug-Ins/VST3/livederev.vst3",
+    ),
+}
+_RUNS_ON = {
+    "linux-x86_64": "Linux on x86-64",
+    "linux-aarch64": "Linux on 64-bit Arm",
+    "windows-x86_64": "Windows 10 and later, on x86-64",
+    "macos-arm64": "macOS 11 and later, on Apple silicon",
+    "macos-x86_64": "macOS 11 and later, on Intel or in an editor that runs under Rosetta",
+}
+
+# What it covers, the package that holds the text, and its path among that package's licences.
+_EVERYWHERE = (
+    ("livederev", "livederev", "LICENSE"),
+    ("Numba, whose routines are compiled into the signal path", "numba", "LICENSE"),
+    ("What Numba has taken from others", "numba", "LICENSES.third-party"),
+    ("Zig's compiler-rt and C library", "ziglang", "ziglang/LICENSE"),
+    ("musl, the source of Zig's mathematics", "ziglang", "ziglang/lib/libc/musl/COPYRIGHT"),
+)
+_ONLY_ON = {
+    "windows": [("The runtime of mingw-w64", "ziglang", "ziglang/lib/libc/mingw/COPYING")],
+}
+
+
+def for_system(system: System) -> dict[str, str]:
+    """By their files' names, which say whose they are, as they may land among other plugins."""
+    title = f"livederev {__version__} takes the room out of a voice. For {_RUNS_ON[system.name]}."
+    steps = [title, *_STEPS[system.family], _RESCAN, _CALLS]
+    return {
+        "livederev-readme.txt": "".join(f"{line}\n" for line in steps),
+        "livederev-licences.txt": f"{_TRADEMARK}\n\n{licences(system)}",
+    }
+
+
+def licences(system: System) -> str:
+    parts = [*_EVERYWHERE, *_ONLY_ON.get(system.family, [])]
+    return "\n\n".join(
+        f"{title}\n{'=' * len(title)}\n\n{_licence(package, path)}"
+        for title, package, path in parts
+    )
+
+
+def _licence(package: str, path: str) -> str:
+    text = metadata.distribution(package).read_text(f"licenses/{path}")
+    require(text, f"{package} no longer holds {path}. Find its licence, and name it in {__file__}.")
+    return str(text)

@@ -1,0 +1,62 @@
+"""A build for another system: an Arm Mac's, which has the least in common with Linux's."""
+
+import shutil
+
+import pytest
+
+from livederev.plugin import ports, signing
+from livederev.plugin.compiler import linker
+from livederev.plugin.systems import SYSTEMS
+from releasing import macos
+from releasing.tools import CheckFailed
+from support.plugin import built
+from support.programs import need
+
+ARM, INTEL = SYSTEMS["macos-arm64"], SYSTEMS["macos-x86_64"]
+
+
+@pytest.fixture
+def bundle(tmp_path):
+    need("llvm-objdump")
+    return shutil.copytree(built(ARM.name) / ports.VST3_BUNDLE, tmp_path / ports.VST3_BUNDLE)
+
+
+def test_it_exports_what_hosts_call_and_its_signature_covers_the_bundle(bundle):
+    macos.check(bundle, ARM)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "complaint"),
+    [
+        (ARM.binary, b"Loudspeaker", b"loudspeaker", "match page"),
+        (ARM.binary, b"GetPluginFactory", b"getPluginFactory", "exports"),
+        ("Info.plist", b"????", b"!!!!", "match Info.plist"),
+        ("_CodeSignature/CodeResources", b"PkgInfo", b"pkginfo", "match _CodeSignature"),
+    ],
+)
+def test_a_changed_file_is_noticed(bundle, file, old, new, complaint):
+    path = bundle / "Contents" / file
+    path.write_bytes(path.read_bytes().replace(old, new))
+    with pytest.raises(CheckFailed, match=complaint):
+        macos.check(bundle, ARM)
+
+
+def test_a_file_added_after_signing_is_noticed(bundle):
+    (bundle / "Contents/note.txt").write_text("late")
+    with pytest.raises(CheckFailed, match="seal"):
+        macos.check(bundle, ARM)
+
+
+def test_an_intel_library_gains_the_signature_that_its_linker_leaves_out(bundle, tmp_path):
+    """With empty functions, as the kernels would take long to fit to one more system."""
+    source, contents = tmp_path / "empty.c", bundle / "Contents"
+    names = "GetPluginFactory", "bundleEntry", "bundleExit"
+    source.write_text("".join(f"void {name}(void) {{}}\n" for name in names))
+    files = {
+        INTEL.binary: linker.find(INTEL).link([], [source], ["-fvisibility=default"]),
+        "Info.plist": (contents / "Info.plist").read_bytes(),
+        "note.txt": b"in time",
+    }
+    for name, data in signing.signed(files, INTEL.binary).items():
+        (contents / name).write_bytes(data)
+    macos.check(bundle, INTEL)

@@ -1,0 +1,51 @@
+"""The VST3 in a host of our own that does all that hosts may, under each kind of watch."""
+
+import functools
+
+import pytest
+
+from livederev.plugin import ports
+from livederev.plugin.compiler import linker, steps
+from livederev.plugin.systems import this_one
+from releasing import listening
+from releasing.hosting import HEADERS, Host, compile_host
+from support.plugin import built
+from support.programs import need
+
+
+@pytest.fixture
+def gcc():
+    """Its sanitisers come with it."""
+    need("gcc")
+    assert HEADERS.exists(), "install dpf-source"
+    return linker.Linker(this_one(), ["gcc"])
+
+
+@functools.cache
+def kernels():
+    built()  # which compiles them, one test process at a time
+    return [*steps.machine_code(steps.compile_kernels(), this_one()), steps.states(this_one())]
+
+
+def sanitised(gcc, folder, sanitisers):
+    flags = [f"-fsanitize={sanitisers}", "-fno-sanitize-recover=all", "-O1"]
+    library = folder / "livederev.so"
+    library.write_bytes(gcc.link(["engine.c", "vst3.c"], kernels(), flags))
+    return Host(compile_host(gcc, folder, flags), library)
+
+
+def test_it_misuses_no_memory_and_gives_what_python_does(gcc, tmp_path):
+    host = sanitised(gcc, tmp_path, "address,undefined,float-cast-overflow")
+    assert host.run_trials()
+    assert listening.compare(host) < -60
+
+
+def test_controls_may_be_moved_from_another_thread(gcc, tmp_path):
+    host = sanitised(gcc, tmp_path, "thread")
+    # gcc 12's runtime finds no room for its tables where Linux randomises addresses widely.
+    assert host._replace(emulator=["setarch", "--addr-no-randomize"]).run_trials("threads")
+
+
+def test_as_it_is_shipped_it_neither_allocates_nor_locks_while_it_runs(gcc, tmp_path):
+    library = built() / ports.VST3_BUNDLE / "Contents" / this_one().binary
+    assert Host(compile_host(gcc, tmp_path), library).run_trials()
