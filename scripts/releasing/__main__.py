@@ -9,7 +9,7 @@ from pathlib import Path
 from livederev import __version__
 from livederev.errors import LivederevError
 from livederev.plugin.systems import SYSTEMS, System
-from releasing import archives, checks, notices
+from releasing import archives, checks, notices, web
 from releasing.tools import CheckFailed, require
 
 
@@ -33,14 +33,14 @@ def release(system: System, output: Path, scratch: Path) -> None:
     archives.pack(built, archive)
     shutil.unpack_archive(archive, unpacked)
     say(f"checking {archive.name}.")
-    for line in checks.check(unpacked, system):
+    is_web = system.family == "web"
+    for line in web.pack_and_check(unpacked, output) if is_web else checks.check(unpacked, system):
         say(f"{system.name}: {line}")
 
 
 def main(output: Path) -> None:
-    systems = [system for system in SYSTEMS.values() if system.binary]
-    for number, system in enumerate(systems, 1):
-        say(f"system {number} of {len(systems)}: {system.name}.")
+    for number, system in enumerate(SYSTEMS.values(), 1):
+        say(f"system {number} of {len(SYSTEMS)}: {system.name}.")
         with tempfile.TemporaryDirectory() as scratch:
             release(system, output, Path(scratch))
     archives.write_checksums(output)

@@ -40,5 +40,5 @@ def check(folder: Path, system: System) -> Iterator[str]:
         program = compile_host(linker.find(system), Path(scratch))
         for place, emulator in _PLACES[system.name].items():
             host = Host(program, bundle / "Contents" / system.binary, emulator)
-            trials, error = host.run_trials(), listening.compare(host)
+            trials, error = host.run_trials(), listening.compare(host.play)
             yield f"{place}: {trials} trials passed, and it is within {error:.0f} dB of Python."

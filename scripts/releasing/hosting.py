@@ -19,6 +19,7 @@ _SOURCES = Path(__file__).with_name("host")
 _WATCH = _SOURCES / "watch.c"
 # travesty's interfaces inherit through unnamed members, and they dictate every parameter.
 _FLAGS = ("-D_GNU_SOURCE", "-fms-extensions", "-isystem", str(HEADERS), "-Wno-unused-parameter")
+_AS_THE_PLUGIN = ("-O2", "-s")  # or zig spends minutes on another copy of the C library
 _QUIET_WINE = {"WINEDEBUG": "-all"}
 
 
@@ -26,7 +27,7 @@ def compile_host(linker: Linker, folder: Path, sanitisers: Sequence[str] = ()) -
     """`sanitisers` are the compiler's flags for them."""
     is_linux = linker.system.family == "linux"
     sources = sorted(set(_SOURCES.glob("*.c")) - {_WATCH})
-    flags = [*C_FLAGS, *_FLAGS, *(sanitisers or ["-O2"]), "-pthread"]
+    flags = [*C_FLAGS, *_FLAGS, *(sanitisers or _AS_THE_PLUGIN), "-pthread"]
     if is_linux and not sanitisers:
         sources.append(_WATCH)
         flags.append("-rdynamic")  # so that the plugin finds the stand-ins

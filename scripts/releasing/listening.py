@@ -1,6 +1,7 @@
 """Plays speech through a built plugin, and compares the result with Python's."""
 
 import functools
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,15 @@ from scipy.signal import resample_poly
 
 from livederev import Config, Dereverberator
 from livederev.evaluation.room import put_in_room, sample_speech, simulate_room
-from releasing.hosting import Host, Sound
+from releasing.hosting import Sound
 from releasing.tools import require
 
 MOST_ERROR_DB = -60
 _SECONDS = 3  # enough to learn a room and an echo, and little to emulate
 _RT60, _ECHO_SECONDS, _ECHO_GAIN = 0.6, 0.03, 0.5
+
+# From a rate, a voice and the loudspeaker's sound, if any, to the result and the reported delay.
+Play = Callable[[int, Sound, Sound | None], tuple[Sound, int]]
 
 
 class Case(NamedTuple):
@@ -25,12 +29,12 @@ class Case(NamedTuple):
 CASES = (Case(44100, 1, 0), Case(48000, 2, 0), Case(64000, 1, 2), Case(48000, 2, 1))
 
 
-def compare(host: Host) -> float:
+def compare(play: Play, cases: Iterable[Case] = CASES) -> float:
     """Return the largest difference from Python, in dB of Python's result."""
     errors = []
-    for case in CASES:
+    for case in cases:
         expected, expected_latency = _pythons(case)
-        found, latency = host.play(case.rate, *_sounds(case))
+        found, latency = play(case.rate, *_sounds(case))
         require(
             latency == expected_latency, f"{case}: a delay of {latency}, not {expected_latency}."
         )

@@ -41,20 +41,27 @@ _EVERYWHERE = (
 )
 _ONLY_ON = {
     "windows": [("The runtime of mingw-w64", "ziglang", "ziglang/lib/libc/mingw/COPYING")],
+    "web": [
+        ("wasi-libc", "ziglang", "ziglang/lib/libc/wasi/LICENSE"),
+        ("wasi-libc, under the MIT licence", "ziglang", "ziglang/lib/libc/wasi/LICENSE-MIT"),
+        ("cloudlibc", "ziglang", "ziglang/lib/libc/wasi/libc-bottom-half/cloudlibc/LICENSE"),
+    ],
 }
 
 
 def for_system(system: System) -> dict[str, str]:
-    """By their files' names, which say whose they are, as they may land among other plugins."""
+    """By their files' names. A plugin's say whose they are, as they may land among others'."""
+    if system.family == "web":
+        return {"LICENSE": _licences(system)}  # the one name that npm always packs
     title = f"livederev {__version__} takes the room out of a voice. For {_RUNS_ON[system.name]}."
     steps = [title, *_STEPS[system.family], _RESCAN, _CALLS]
     return {
         "livederev-readme.txt": "".join(f"{line}\n" for line in steps),
-        "livederev-licences.txt": f"{_TRADEMARK}\n\n{licences(system)}",
+        "livederev-licences.txt": f"{_TRADEMARK}\n\n{_licences(system)}",
     }
 
 
-def licences(system: System) -> str:
+def _licences(system: System) -> str:
     parts = [*_EVERYWHERE, *_ONLY_ON.get(system.family, [])]
     return "\n\n".join(
         f"{title}\n{'=' * len(title)}\n\n{_licence(package, path)}"

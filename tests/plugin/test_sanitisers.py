@@ -37,7 +37,7 @@ def sanitised(gcc, folder, sanitisers):
 def test_it_misuses_no_memory_and_gives_what_python_does(gcc, tmp_path):
     host = sanitised(gcc, tmp_path, "address,undefined,float-cast-overflow")
     assert host.run_trials()
-    assert listening.compare(host) < -60
+    assert listening.compare(host.play) < -60
 
 
 def test_controls_may_be_moved_from_another_thread(gcc, tmp_path):
