@@ -10,21 +10,14 @@ from livederev.plugin.systems import System
 from releasing import listening, macos
 from releasing.hosting import Host, compile_host
 
+_ARM_QEMU = ("qemu-aarch64", "-L", "/usr/aarch64-linux-gnu")  # where libc6-arm64-cross lies
 # For each system, where its plugin is run and what goes before the command there.
 _PLACES = {
     "linux-x86_64": {
         "natively": [],
         "under qemu, with no AVX": ["qemu-x86_64", "-cpu", "qemu64"],
     },
-    "linux-aarch64": {
-        "under qemu, as ARMv8.0": [
-            "qemu-aarch64",
-            "-cpu",
-            "cortex-a53",
-            "-L",
-            "/usr/aarch64-linux-gnu",
-        ]
-    },
+    "linux-aarch64": {"under qemu, as ARMv8.0": [*_ARM_QEMU, "-cpu", "cortex-a53"]},
     "windows-x86_64": {"under wine": ["wine"]},
 }
 
