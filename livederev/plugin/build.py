@@ -2,13 +2,17 @@
 
 voice ─► kernels ─► objects, for each processor ─┐
   └────► snapshot, for each rate ────────────────┴─► with glue/, through the linker ─► bundles
+
+A browser's states are not linked in, so that it can fetch those of one rate. See `browser`.
 """
 
 from livederev.errors import Notify
-from livederev.plugin import bundles
+from livederev.plugin import browser, bundles
 from livederev.plugin.compiler import linker as linkers
 from livederev.plugin.compiler import steps
 from livederev.plugin.systems import System, this_one
+
+_LINKING = "4 of 4: linking, which may take some minutes the first time."
 
 
 def build(system: System, notify: Notify) -> dict[str, bytes]:
@@ -19,8 +23,12 @@ def build(system: System, notify: Notify) -> dict[str, bytes]:
     notify(f"2 of 4: fitting it to {system.name}.")
     compiled = steps.machine_code(code, system)
     notify("3 of 4: preparing each sample rate.")
+    if system.family == "web":
+        states = browser.states()
+        notify(_LINKING)
+        return browser.package(linker, compiled) | states
     compiled.append(steps.states(system))
-    notify("4 of 4: linking, which may take some minutes the first time.")
+    notify(_LINKING)
     if system == this_one():
         steps.try_here(linker, compiled)
     files = bundles.vst3(linker, compiled)

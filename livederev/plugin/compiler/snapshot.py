@@ -29,19 +29,25 @@ RATES = (
 
 SYMBOL = "LIVEDEREV_STATES"  # as glue/engine.h declares it
 _COUNT, _STATE, _FILL = struct.Struct("<I"), struct.Struct("<7I"), struct.Struct("<4I")
+_ALIGNMENT = 8  # of a pattern, so that plugin/packing.py sees whole doubles
 
 
-def take(rates: Iterable[int] = RATES) -> bytes:
-    """At each rate: mono and stereo, without and with a loudspeaker."""
-    forms = list(itertools.product(rates, range(1, voice.MOST_CHANNELS + 1), (False, True)))
+def take(
+    rates: Iterable[int] = RATES,
+    channels: Iterable[int] = range(1, voice.MOST_CHANNELS + 1),
+    has_loudspeaker: Iterable[bool] = (False, True),
+) -> bytes:
+    """A state for each combination of the three."""
+    forms = list(itertools.product(rates, channels, has_loudspeaker))
     states, rest = bytearray(_COUNT.pack(len(forms))), bytearray()
     start = _COUNT.size + len(forms) * _STATE.size
     places: dict[bytes, int] = {}
 
     def place_of(part: bytes) -> int:
         if part not in places:
+            rest.extend(bytes(-(start + len(rest)) % _ALIGNMENT))
             places[part] = start + len(rest)
-            rest.extend(part + bytes(-len(part) % _COUNT.size))
+            rest.extend(part)
         return places[part]
 
     for form in forms:

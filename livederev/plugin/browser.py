@@ -1,0 +1,143 @@
+"""The folder for browsers, which is both a static site and an npm package.
+
+It is a copy of web/, and what this writes into built/. There the WebAssembly and the states lie
+within JavaScript modules, since `import()` is the one way to load a file that every page, worker,
+bundler and node has in common.
+"""
+
+import base64
+import gzip
+import json
+import re
+from importlib import metadata
+from pathlib import Path
+
+from livederev import __version__
+from livederev.config.settings import Config
+from livederev.errors import LivederevError
+from livederev.plugin import packing, ports
+from livederev.plugin.compiler import snapshot
+from livederev.plugin.compiler.linker import Linker
+from livederev.processor import framing_for
+
+SOURCES = Path(__file__).parent / "web"
+DEMO = "page/demo.wav"  # the voice that the page opens on, which the caller adds
+
+_MANIFEST, _LICENCE = "package.json", "LICENSE"
+_WORKLET = "livederev-worklet.js"
+# Bundlers copy a worklet without following its imports, so these become one file.
+_WORKLET_PARTS = ("built/controls.js", "lib/engine.js", "lib/worklet.js")
+# A library without `main`, and a stack of 1 MiB where zig would take 16.
+_LINK_FLAGS = ("-mexec-model=reactor", f"-Wl,-z,stack-size={2**20}")
+
+
+def states() -> dict[str, bytes]:
+    """A module for each rate, and another with the echo canceller, which most never fetch."""
+    return {
+        f"built/{_state_name(rate, has_echo)}": _module_of(
+            packing.as_differences(snapshot.take([rate], [1], [has_echo]))
+        )
+        for rate in snapshot.RATES
+        for has_echo in (False, True)
+    }
+
+
+def package(linker: Linker, compiled: list[Path]) -> dict[str, bytes]:
+    """All but the states. The manifest comes first, so that a half-written folder is known."""
+    files = {_MANIFEST: _manifest(), _LICENCE: _licence()}
+    for path in sorted(SOURCES.rglob("*.*")):
+        files[path.relative_to(SOURCES).as_posix()] = path.read_bytes()
+    files["built/controls.js"], files["built/parts.js"] = _controls(), _parts()
+    files["built/kernels.js"] = _module_of(
+        linker.link(["engine.c", "web.c"], compiled, _LINK_FLAGS)
+    )
+    joined = b"\n".join(files[name] for name in _WORKLET_PARTS)
+    worklet = re.sub(rb"^import .*\n|^export ", b"", joined, flags=re.MULTILINE)
+    files[f"built/{_WORKLET}"], files["built/worklet-text.js"] = worklet, _module_of(worklet)
+    del files["lib/worklet.js"]
+    return {name: data for name, data in files.items() if not re.search(r"/.*\.d\.ts$", name)}
+
+
+def refuse_foreign(folder: Path) -> None:
+    """The names that a build writes are those that any web project has."""
+    try:
+        is_ours = json.loads((folder / _MANIFEST).read_bytes())["name"] == ports.LABEL
+    except (OSError, ValueError, LookupError, TypeError):
+        is_ours = False
+    names = [_MANIFEST, _LICENCE, *sorted(path.name for path in SOURCES.iterdir())]
+    taken = [name for name in names if (folder / name).exists()]
+    if taken and not is_ours:
+        raise LivederevError(
+            f"{folder / taken[0]} is not from an earlier build, and would be overwritten. "
+            f"Name a folder of its own, such as {folder / 'livederev-web'}."
+        )
+
+
+def _state_name(rate: int, has_echo: bool) -> str:
+    return f"state-{rate}{'-echo' * has_echo}.js"
+
+
+def _module_of(data: bytes) -> bytes:
+    return b'export default "%s";\n' % base64.b64encode(gzip.compress(data, mtime=0))
+
+
+def _controls() -> bytes:
+    """As web/built/controls.d.ts declares it."""
+    controls = [
+        {
+            "name": re.sub(r"_(.)", lambda match: match[1].upper(), control.symbol),
+            "minValue": control.least,
+            "maxValue": control.most,
+            "defaultValue": control.default,
+            "isSwitch": control.switch,
+        }
+        for control in ports.CONTROLS
+    ]
+    return (
+        f"export const CONTROLS = {json.dumps(controls)};\n"
+        f'export const PROCESSOR_NAME = "{ports.LABEL}-{__version__}";\n'
+    ).encode()
+
+
+def _parts() -> bytes:
+    """As web/built/parts.d.ts declares it. A bundler finds only files that are named in full."""
+    rates = "".join(
+        f"  {{ rate: {rate}, latency: {framing_for(rate, Config()).latency}, "
+        f'plain: () => import("./{_state_name(rate, False)}"), '
+        f'withEcho: () => import("./{_state_name(rate, True)}") }},\n'
+        for rate in snapshot.RATES
+    )
+    return (
+        f"export const STATES = [\n{rates}];\n"
+        f"export const PACKING = {{ block: {packing.BLOCK}, stride: {packing.STRIDE} }};\n"
+        'export const kernels = () => import("./kernels.js");\n'
+        'export const workletText = () => import("./worklet-text.js");\n'
+        f'export const workletUrl = () => new URL("./{_WORKLET}", import.meta.url);\n'
+    ).encode()
+
+
+def _manifest() -> bytes:
+    manifest = {
+        "name": ports.LABEL,
+        "version": __version__,
+        "description": "Takes the room out of a voice, in real time: in a page, a worker or node.",
+        "license": "MIT",
+        "type": "module",
+        "main": "./livederev.js",
+        "types": "./livederev.d.ts",
+        "exports": {".": "./livederev.js", "./livederev.js": "./livederev.js"},
+        "files": ["livederev.js", "livederev.d.ts", "lib", "built"],
+        "sideEffects": False,
+        "engines": {"node": ">=20"},
+    }
+    return f"{json.dumps(manifest, indent=2)}\n".encode()
+
+
+def _licence() -> bytes:
+    for installed in metadata.distributions(name="livederev"):
+        if text := installed.read_text(f"licenses/{_LICENCE}"):
+            return text.encode()
+    raise LivederevError(
+        "livederev's licence is missing, as it is not installed. "
+        'Run pip install ".[plugin]" in its folder.'
+    )

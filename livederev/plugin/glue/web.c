@@ -1,0 +1,36 @@
+/* The WebAssembly module's exports, which web/lib/engine.js calls. All sound here is mono. */
+
+#include <stdlib.h>
+
+#include "engine.h"
+
+#define EXPORT_AS(name) __attribute__((export_name(name)))
+
+EXPORT_AS("allocate") void *web_allocate(size_t bytes) { return malloc(bytes); }
+
+EXPORT_AS("release") void web_release(void *memory) { free(memory); }
+
+EXPORT_AS("create") Engine *web_create(const States *states, double rate, bool has_loudspeaker) {
+    return engine_create(states, rate, 1, has_loudspeaker);
+}
+
+EXPORT_AS("destroy") void web_destroy(Engine *engine) { engine_free(engine); }
+
+EXPORT_AS("reset") void web_reset(Engine *engine) { engine_reset(engine); }
+
+/* Cleans `sound` in place. A silent loudspeaker's `played` is NULL. */
+EXPORT_AS("run")
+void web_run(Engine *engine, const float *controls, float *sound, const float *played,
+             size_t frames) {
+    float *const target = sound;
+    const float *const source = sound;
+    const Block block = {
+        .frames = frames,
+        .channels = 1,
+        .source = &source,
+        .target = &target,
+        .speakers = played ? 1 : 0,
+        .played = &played,
+    };
+    engine_run(engine, controls, &block);
+}

@@ -1,0 +1,129 @@
+// Moves samples in and out of the WebAssembly module. It also runs within the worklet, where
+// there is no fetch, timer or import.
+
+/**
+ * The exports of glue/web.c. Pointers are numbers.
+ * @typedef {object} Kernels
+ * @property {WebAssembly.Memory} memory
+ * @property {(bytes: number) => number} allocate
+ * @property {(memory: number) => void} release
+ * @property {(states: number, rate: number, hasLoudspeaker: boolean) => number} create
+ * @property {(engine: number) => void} destroy
+ * @property {(engine: number) => void} reset
+ * @property {(engine: number, controls: number, sound: number, played: number,
+ *   frames: number) => void} run
+ */
+
+/**
+ * @typedef {object} Recipe
+ * @property {Uint8Array} states As plugin/compiler/snapshot.py lays them out.
+ * @property {number} rate
+ * @property {boolean} cancelEcho
+ * @property {Float32Array} controls The values to start from.
+ */
+
+/** The most that cross at once. A longer block is taken in pieces. */
+const MOST_FRAMES = 8192;
+const FLOAT_BYTES = Float32Array.BYTES_PER_ELEMENT;
+
+/**
+ * All engines of a thread share one instance, as a browser has room for only some dozens.
+ * @param {WebAssembly.Instance} instance
+ * @returns {Kernels}
+ */
+export function start(instance) {
+  const exports = /** @type {Kernels & {_initialize(): void}} */ (
+    /** @type {unknown} */ (instance.exports)
+  );
+  exports._initialize();
+  return exports;
+}
+
+export class Engine {
+  /** May be written at any time. */
+  controls;
+  #kernels;
+  #engine;
+  // One allocation holds these four, in this order.
+  #soundAt;
+  #playedAt;
+  #controlsAt;
+  #statesAt;
+  #sound = new Float32Array();
+  #played = new Float32Array();
+  #controls = new Float32Array();
+
+  /**
+   * @param {Kernels} kernels
+   * @param {Recipe} recipe
+   */
+  constructor(kernels, { states, rate, cancelEcho, controls }) {
+    const soundBytes = MOST_FRAMES * FLOAT_BYTES;
+    this.controls = controls;
+    this.#kernels = kernels;
+    // `>>> 0`, as a pointer beyond 2 GB arrives negative.
+    this.#soundAt = kernels.allocate(2 * soundBytes + controls.byteLength + states.length) >>> 0;
+    this.#playedAt = this.#soundAt + soundBytes;
+    this.#controlsAt = this.#playedAt + soundBytes;
+    this.#statesAt = this.#controlsAt + controls.byteLength;
+    this.#engine = 0;
+    if (this.#soundAt) {
+      new Uint8Array(kernels.memory.buffer).set(states, this.#statesAt);
+      this.#engine = kernels.create(this.#statesAt, rate, cancelEcho);
+    }
+    if (!this.#engine) {
+      kernels.release(this.#soundAt);
+      throw new Error("livederev is out of memory. Call close() on those that you are done with.");
+    }
+  }
+
+  get isClosed() {
+    return !this.#engine;
+  }
+
+  /**
+   * Allocates nothing, for as long as the blocks keep their length.
+   * @param {Float32Array | undefined} source Undefined is silence, here and in `played`.
+   * @param {Float32Array | undefined} played
+   * @param {Float32Array} target As long as the others.
+   */
+  run(source, played, target) {
+    const frames = target.length;
+    if (frames > MOST_FRAMES) {
+      for (let at = 0; at < frames; at += MOST_FRAMES) {
+        const end = at + MOST_FRAMES;
+        this.run(source?.subarray(at, end), played?.subarray(at, end), target.subarray(at, end));
+      }
+      return;
+    }
+    if (frames === 0) return;
+    // Memory that grew for another engine has also left the views with no length.
+    if (this.#sound.length !== frames) this.#makeViews(frames);
+    if (source) this.#sound.set(source);
+    else this.#sound.fill(0);
+    if (played) this.#played.set(played);
+    this.#controls.set(this.controls);
+    const playedAt = played ? this.#playedAt : 0;
+    this.#kernels.run(this.#engine, this.#controlsAt, this.#soundAt, playedAt, frames);
+    target.set(this.#sound);
+  }
+
+  reset() {
+    this.#kernels.reset(this.#engine);
+  }
+
+  close() {
+    if (this.isClosed) return;
+    this.#kernels.destroy(this.#engine);
+    this.#kernels.release(this.#soundAt);
+    this.#engine = 0;
+  }
+
+  /** @param {number} frames */
+  #makeViews(frames) {
+    const { buffer } = this.#kernels.memory;
+    this.#sound = new Float32Array(buffer, this.#soundAt, frames);
+    this.#played = new Float32Array(buffer, this.#playedAt, frames);
+    this.#controls = new Float32Array(buffer, this.#controlsAt, this.controls.length);
+  }
+}

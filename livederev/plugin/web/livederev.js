@@ -1,0 +1,2 @@
+export { createNode } from "./lib/node.js";
+export { createProcessor } from "./lib/processor.js";
