@@ -1,15 +1,18 @@
 """`livederev demo`."""
 
+import io
 import shlex
 from pathlib import Path
 
 import click
 import numpy as np
+import soundfile
 
 from livederev.cli.evaluate import MARK, refuse_unless_ours, write_page
 from livederev.cli.messages import printable, say
 from livederev.config.settings import Config
 from livederev.evaluation import report, room
+from livederev.evaluation.measures import Signal
 from livederev.files.common.audio import Description, Source
 from livederev.files.formats import containers
 from livederev.files.replacing import explain_write_errors, replace_when_done
@@ -37,8 +40,7 @@ def run(folder: Path, config: Config) -> None:
     for path in paths.values():
         refuse_unless_ours(path)
 
-    dry, rate = room.sample_speech()
-    before = room.put_in_room(dry, room.simulate_room(rate, _RT60))
+    dry, before, rate = _voice()
     blocks = np.array_split(before[:, None], round(len(before) / rate / _BLOCK_SECONDS))
     pairs = ((block, None) for block in blocks)
     after = np.concatenate(list(without_delay(Dereverberator(rate, 1, config), pairs)))[:, 0]
@@ -59,3 +61,16 @@ def run(folder: Path, config: Config) -> None:
         verdict = report.verdict(key, was[key], now[key])
         click.echo(f"  {measure.label:<22}{was[key]:7.2f}{now[key]:7.2f}   {verdict}")
     click.echo(_ADVICE.format_map({k: printable(shlex.quote(str(p))) for k, p in paths.items()}))
+
+
+def as_wav() -> bytes:
+    """The voice in its room, for the browser's page."""
+    _, before, rate = _voice()
+    soundfile.write(file := io.BytesIO(), before, rate, "PCM_16", format="WAV")
+    return file.getvalue()
+
+
+def _voice() -> tuple[Signal, Signal, int]:
+    """Dry, in the room, and their rate."""
+    dry, rate = room.sample_speech()
+    return dry, room.put_in_room(dry, room.simulate_room(rate, _RT60)), rate

@@ -1,0 +1,68 @@
+// All the long work on a clip, away from the page's thread.
+
+import { createProcessor } from "../livederev.js";
+import { equalGains } from "./loudness.js";
+import { levelsOf, shade } from "./spectrogram.js";
+
+/** @import { Controls } from "../livederev.js" */
+/** @import { Clip } from "./clip.js" */
+/** @import { Report, Result } from "./cleaning.js" */
+
+/** Of the whole wait. The rest goes to the loudness and the pictures. */
+const CLEANING_SHARE = 0.8;
+
+/**
+ * @param {Report} message
+ * @param {Transferable[]} transfer
+ */
+const report = (message, transfer = []) => postMessage(message, { transfer });
+
+onmessage = async (/** @type {MessageEvent<{clip: Clip, controls: Controls}>} */ { data }) => {
+  try {
+    const result = compare(data.clip, await clean(data.clip, data.controls));
+    report(
+      { result },
+      result.after.channels.map((channel) => channel.buffer),
+    );
+  } catch (error) {
+    report({ failure: error instanceof Error ? error.message : String(error) });
+  }
+};
+
+/**
+ * Each channel by itself, and without the delay.
+ * @param {Clip} clip
+ * @param {Controls} controls
+ * @returns {Promise<Clip>}
+ */
+async function clean({ channels, rate }, controls) {
+  const fx = await createProcessor(rate, controls);
+  const [frames, second] = [channels[0].length, Math.round(rate)];
+  const cleaned = channels.map((channel, c) => {
+    const late = new Float32Array(frames + fx.latencySamples);
+    fx.reset();
+    for (let at = 0; at < frames; at += second) {
+      late.set(fx.process(channel.subarray(at, at + second)), at);
+      report({ share: (CLEANING_SHARE * (c + at / frames)) / channels.length });
+    }
+    late.set(fx.process(new Float32Array(fx.latencySamples)), frames);
+    return late.subarray(fx.latencySamples);
+  });
+  fx.close();
+  return { channels: cleaned, rate };
+}
+
+/**
+ * @param {Clip} before
+ * @param {Clip} after
+ * @returns {Result}
+ */
+function compare(before, after) {
+  const gains = equalGains(before, after);
+  report({ share: (1 + CLEANING_SHARE) / 2 });
+  const levels = { before: levelsOf(before, gains.before), after: levelsOf(after, gains.after) };
+  const topDb = levels.before.reduce((most, level) => Math.max(most, level), -Infinity);
+  const shaded = (/** @type {Float32Array} */ decibels) =>
+    new Uint8ClampedArray(decibels.map((level) => shade(level, topDb)));
+  return { after, gains, shades: { before: shaded(levels.before), after: shaded(levels.after) } };
+}

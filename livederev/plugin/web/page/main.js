@@ -1,0 +1,153 @@
+// What the visitor can start: the example, a file, a recording or listening live.
+
+import { clean } from "./cleaning.js";
+import { Problem } from "./clip.js";
+import * as controls from "./controls.js";
+import { button, element } from "./elements.js";
+import { Live } from "./live.js";
+import { clearProblem, showProblem, showStatus, showTitle, showWork } from "./messages.js";
+import { withMicrophone } from "./microphone.js";
+import { readClip } from "./reading.js";
+import { record, RECORDING_SECONDS } from "./recording.js";
+import * as stage from "./stage.js";
+
+/** @import { Take } from "./stage.js" */
+/** @typedef {(signal: AbortSignal) => Promise<Take | undefined>} Source */
+
+const READY = "Press Play, then flip between Before and After.";
+const ASKING = "Waiting for the microphone. Your browser may ask you to allow it.";
+
+/** Each new task ends the one before. */
+let task = new AbortController();
+/** @type {Take | undefined} The latest that was opened. It stays if the next one fails. */
+let take;
+/** @type {{take: Take, controls: string} | undefined} What the stage's result was made from. */
+let cleaned;
+/** @type {Live | undefined} */
+let live;
+/** While a source is at work, a control that moves does not interrupt it. */
+let isOpening = false;
+
+/**
+ * Runs a source, and then brings the stage up to date with the take and the controls.
+ * @param {Source} [source]
+ */
+async function begin(source) {
+  task.abort();
+  task = new AbortController();
+  const { signal } = task;
+  const complain = (/** @type {unknown} */ error) => void (signal.aborted || showProblem(error));
+  clearProblem();
+  stage.takeBack();
+  stage.allowSaving(false);
+  live = undefined;
+
+  isOpening = source !== undefined;
+  const opened = await source?.(signal).catch(complain);
+  if (signal.aborted) return;
+  [take, live, isOpening] = [opened ?? take, undefined, false];
+  stage.takeBack();
+
+  await cleanTake(signal).catch(complain);
+  if (signal.aborted) return;
+  take = cleaned?.take;
+  showTitle(take?.title ?? "Nothing to play");
+  showStatus(take ? READY : "Record your voice, or open a file.");
+  stage.allowSaving(isUpToDate());
+}
+
+function isUpToDate() {
+  return !!take && cleaned?.take === take && cleaned.controls === JSON.stringify(controls.read());
+}
+
+/** @param {AbortSignal} signal */
+async function cleanTake(signal) {
+  if (!take || isUpToDate()) return;
+  const [mine, wanted] = [take, controls.read()];
+  const onProgress = (/** @type {number} */ share) => showWork("Taking the room out…", share);
+  showTitle(mine.title);
+  onProgress(0);
+  stage.show(mine, await clean(mine.clip, wanted, onProgress, signal));
+  cleaned = { take: mine, controls: JSON.stringify(wanted) };
+}
+
+/** @type {Source} */
+async function example(signal) {
+  showWork("Loading the example…");
+  const response = await fetch(new URL("./demo.wav", import.meta.url), { signal }).catch(() => {});
+  if (!response?.ok) throw new Problem("The example could not be loaded. Reload the page.");
+  const clip = await readClip(new File([await response.blob()], "demo.wav"));
+  return { clip, title: "An example: a synthetic voice in a bare room", stem: "example" };
+}
+
+/** @param {File | undefined} file */
+function open(file) {
+  if (!file) return;
+  begin(async () => {
+    showWork("Reading the file…");
+    return { clip: await readClip(file), title: file.name, stem: file.name.replace(/\.\w+$/, "") };
+  });
+}
+
+/** @type {Source} */
+function recording(signal) {
+  showWork(ASKING);
+  return withMicrophone(signal, async (microphone) => {
+    const advice = `Talk for ${RECORDING_SECONDS} seconds, from a step or two away.`;
+    showTitle("Recording");
+    const clip = await record(microphone, stage.lend(signal), (share) => showWork(advice, share));
+    return { clip, title: "Your recording", stem: "recording" };
+  });
+}
+
+/** @type {Source} */
+function listening(signal) {
+  showWork(ASKING);
+  return withMicrophone(signal, async (microphone) => {
+    const started = await Live.start(microphone, controls.read(), stage.isAfter());
+    signal.throwIfAborted();
+    const stopped = stage.lend(signal);
+    live = started;
+    live.set(controls.read());
+    stage.showLive(live);
+    showTitle("Your microphone, live");
+    showStatus("Talk from a step or two away, and flip between Before and After.");
+    const lost = microphone.lost.then(() => {
+      throw new Problem("The microphone has gone. Plug it in or allow it again, and start anew.");
+    });
+    await Promise.race([stopped, lost]);
+    return undefined;
+  });
+}
+
+function acceptDrops() {
+  const mark = (/** @type {boolean} */ isOver) =>
+    document.body.classList.toggle("dropping", isOver);
+  addEventListener("dragover", (event) => {
+    event.preventDefault();
+    mark(true);
+  });
+  addEventListener("dragleave", () => mark(false));
+  addEventListener("drop", (event) => {
+    event.preventDefault();
+    mark(false);
+    open(event.dataTransfer?.files[0]);
+  });
+}
+
+const chooser = element("file", HTMLInputElement);
+const warning = element("headphones", HTMLDialogElement);
+
+button("example").addEventListener("click", () => begin(example));
+button("record").addEventListener("click", () => begin(recording));
+button("open").addEventListener("click", () => chooser.click());
+chooser.addEventListener("change", () => {
+  open(chooser.files?.[0]);
+  chooser.value = ""; // so that the same file can be chosen again
+});
+button("live").addEventListener("click", () => warning.showModal());
+button("listen").addEventListener("click", () => begin(listening));
+controls.watch(() => (isOpening ? live?.set(controls.read()) : begin()));
+acceptDrops();
+element("unstarted", HTMLElement).remove();
+begin(example);
