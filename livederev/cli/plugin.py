@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from livederev.cli import web
 from livederev.cli.messages import say
 from livederev.dsp.adaptive.depth import GENTLE
 from livederev.errors import LivederevError
@@ -21,7 +22,7 @@ def build(folder: Path, name: str | None) -> None:
     system = systems.SYSTEMS[name] if name else _this_system()
     with explain_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)  # now, and not after the wait
-        files = build_files(system, say)
+        files = web.build(folder) if system.family == "web" else build_files(system, say)
         places.write({folder / path: data for path, data in files.items()})
     written = dict.fromkeys(path.partition("/")[0] for path in files)
     say(f"wrote {', '.join(written)} into {folder}.")
