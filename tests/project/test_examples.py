@@ -27,6 +27,8 @@ def example(*arguments, **options):
 def test_no_example_lacks_a_test():
     tested = set(re.findall(r'example\(\s*"(\w+\.py)"', (ROOT / __file__).read_text()))
     assert tested == {path.name for path in (ROOT / "examples").glob("*.py")}
+    for path in (ROOT / "examples").glob("*.js"):
+        assert path.name in (ROOT / "tests/web/test_call.py").read_text()
 
 
 def test_clean_file(tmp_path):

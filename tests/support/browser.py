@@ -1,14 +1,22 @@
-"""The system's Chromium, headless."""
+"""The system's Chromium, headless, and JavaScript run in it or in node."""
 
+import base64
 import contextlib
+import functools
 import http.server
+import json
 import shutil
 import threading
 
 import numpy as np
+import soundfile
 from playwright.sync_api import sync_playwright
+from scipy.signal import resample_poly
 
-from support.programs import need
+from livederev import dereverberate
+from support.listening import follow
+from support.programs import need, run
+from support.signals import RATE, estoi, reverberant, speech
 
 
 @contextlib.contextmanager
@@ -75,3 +83,85 @@ def chromium_recorder(env):
         page.goto(f"http://localhost:{site.server_port}/")
         site.shutdown()
         yield record
+
+
+class _Site(http.server.ThreadingHTTPServer):
+    request_queue_size = 64  # a browser asks for many modules at once, and a refusal costs 1 s
+
+
+class _QuietFiles(http.server.SimpleHTTPRequestHandler):
+    def end_headers(self):
+        if self.server.policy:
+            self.send_header("Content-Security-Policy", self.server.policy)
+        super().end_headers()
+
+    def log_message(self, *_):
+        pass
+
+
+@contextlib.contextmanager
+def served(folder, policy=None):
+    """Yields the folder's address. `policy` is a content security policy for all its files."""
+    handler = functools.partial(_QuietFiles, directory=folder)
+    with _Site(("127.0.0.1", 0), handler) as site:
+        site.policy = policy
+        threading.Thread(target=site.serve_forever, args=[0.02], daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{site.server_port}/"
+        finally:
+            site.shutdown()
+
+
+def fake_microphone(path, sound, rate):
+    """The flags with which Chromium's microphone gives that sound, over and over."""
+    soundfile.write(path, sound, rate, "PCM_16")
+    return "--use-fake-device-for-media-stream", f"--use-file-for-fake-audio-capture={path}"
+
+
+def estoi_gained(heard, rate, part):
+    """By what has become of `reverberant()`, in that part of it."""
+    # Pieces are matched with the cleaned sound, as the dry one is too unlike it to match.
+    found = follow(dereverberate(reverberant(), RATE)[part], resample_poly(heard, RATE, rate))
+    before, after = (estoi(speech()[part], sound) for sound in (reverberant()[part], found))
+    print(f"ESTOI {before:.2f} -> {after:.2f}")
+    return after - before
+
+
+# Calls a function of (livederev, given), with Float32Arrays crossing both ways as base64.
+_CALL = """async ([library, text]) => {
+    const bytesOf = text => Uint8Array.from(atob(text), letter => letter.charCodeAt(0));
+    const textOf = floats => btoa(
+        Array.from(new Uint8Array(floats.slice().buffer), b => String.fromCharCode(b)).join(""));
+    const revive = (_, x) => x?.floats ? new Float32Array(bytesOf(x.floats).buffer) : x;
+    const replace = (_, x) => x instanceof Float32Array ? {floats: textOf(x)} : x;
+    const given = JSON.parse(text, revive);
+    const result = await (FUNCTION)(globalThis.livederev ?? await import(library), given);
+    return JSON.stringify(result ?? null, replace);
+}"""
+
+
+def in_page(page, function, **given):
+    """The page's own `livederev`, if it has that global, or else the site's."""
+    call = _CALL.replace("FUNCTION", function)
+    return _received(page.evaluate(call, ["/livederev.js", _sent(given)]))
+
+
+def in_node(site, function, *flags, **given):
+    call = _CALL.replace("FUNCTION", function)
+    arguments = json.dumps([(site / "livederev.js").as_uri(), _sent(given)])
+    program = f"console.log(await ({call})({arguments}))"
+    return _received(run("node", *flags, "--input-type=module", stdin=program.encode()))
+
+
+def _sent(given):
+    def as_text(array):
+        return {"floats": base64.b64encode(array.astype(np.float32).tobytes()).decode()}
+
+    return json.dumps(given, default=as_text)
+
+
+def _received(text):
+    def as_array(x):
+        return np.frombuffer(base64.b64decode(x["floats"]), np.float32) if "floats" in x else x
+
+    return json.loads(text, object_hook=as_array)

@@ -10,6 +10,8 @@ import { levelsOf, shade } from "./spectrogram.js";
 
 /** Of the whole wait. The rest goes to the loudness and the pictures. */
 const CLEANING_SHARE = 0.8;
+/** The few loudest spots share the brightest colour, or all the rest would be dim. */
+const GLARE_DB = 6;
 
 /**
  * @param {Report} message
@@ -61,7 +63,7 @@ function compare(before, after) {
   const gains = equalGains(before, after);
   report({ share: (1 + CLEANING_SHARE) / 2 });
   const levels = { before: levelsOf(before, gains.before), after: levelsOf(after, gains.after) };
-  const topDb = levels.before.reduce((most, level) => Math.max(most, level), -Infinity);
+  const topDb = levels.before.reduce((most, level) => Math.max(most, level), -Infinity) - GLARE_DB;
   const shaded = (/** @type {Float32Array} */ decibels) =>
     new Uint8ClampedArray(decibels.map((level) => shade(level, topDb)));
   return { after, gains, shades: { before: shaded(levels.before), after: shaded(levels.after) } };

@@ -50,7 +50,7 @@ export function showPlace(shades, seconds) {
     }
     painted = { shades, first, columns };
   }
-  frame.classList.add("has-place");
+  frame.classList.toggle("has-place", seconds > 0);
   frame.style.setProperty("--place", `${(100 * (column - first)) / columns}%`);
 }
 

@@ -1,0 +1,47 @@
+// node's part of web.py. For each line "SYSTEM FIRST END" it cleans those samples, and answers
+// with the processor seconds that this took, over all of its threads.
+
+import { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { createInterface } from "node:readline";
+import { pathToFileURL } from "node:url";
+
+const site = process.argv[2];
+const [rate, block] = process.argv.slice(3).map(Number);
+const { createProcessor } = await import(pathToFileURL(`${site}/livederev.js`));
+
+const sounds = new Float32Array(readFileSync(`${site}/sounds.f32`).buffer);
+const length = sounds.length / 3;
+const [speech, call, far] = [0, 1, 2].map((n) => sounds.subarray(n * length, (n + 1) * length));
+
+/** The build that Jitsi's worklet loads. It takes samples on the 16-bit scale. */
+async function rnnoise() {
+  // The package is written for a bundler, so node has to be told that this is a module.
+  const path = createRequire(import.meta.url).resolve("@jitsi/rnnoise-wasm/dist/rnnoise-sync.js");
+  const source = await import(`data:text/javascript;base64,${readFileSync(path, "base64")}`);
+  const wasm = source.default();
+  const [state, frame] = [wasm._rnnoise_create(), wasm._malloc(4 * block)];
+  return (samples) => {
+    const view = wasm.HEAPF32.subarray(frame / 4, frame / 4 + block);
+    for (let t = 0; t < block; t++) view[t] = samples[t] * 2 ** 15;
+    wasm._rnnoise_process_frame(state, frame, frame);
+    return view.slice();
+  };
+}
+
+const plain = await createProcessor(rate);
+const cancelling = await createProcessor(rate, { cancelEcho: true });
+const denoise = await rnnoise();
+const systems = {
+  default: (at) => plain.process(speech.subarray(at, at + block)),
+  echo: (at) => cancelling.process(call.subarray(at, at + block), far.subarray(at, at + block)),
+  rnnoise: (at) => denoise(speech.subarray(at, at + block)),
+};
+
+for await (const line of createInterface({ input: process.stdin })) {
+  const [name, first, end] = line.split(" ");
+  const began = process.cpuUsage();
+  for (let at = Number(first); at < Number(end); at += block) systems[name](at);
+  const { user, system } = process.cpuUsage(began);
+  console.log((user + system) / 1e6);
+}

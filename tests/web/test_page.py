@@ -1,0 +1,248 @@
+"""The page, as a visitor uses it."""
+
+import base64
+import re
+
+import numpy as np
+import pytest
+import soundfile
+from playwright.sync_api import expect
+
+from livederev import Config, dereverberate
+from support.browser import estoi_gained, in_page
+from support.plugin import error_db
+from support.programs import ffmpeg, wait_until
+from support.signals import RATE, microphones, reverberant, speech
+
+expect.set_options(timeout=60_000)  # only a failure waits so long
+
+DROP = """([name, text]) => {
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([Uint8Array.from(atob(text), c => c.charCodeAt(0))], name));
+    document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
+}"""
+COLOURS = """canvas => {
+    const {data} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    return new Set(new Uint32Array(data.buffer)).size;
+}"""
+
+
+@pytest.fixture
+def visit(page, address):
+    """Opens the page. Afterwards, it must have asked only its own site, and only for files."""
+    requests = []
+    page.context.on("request", lambda request: requests.append(request))
+
+    def visit():
+        page.goto(address)
+        expect(page.locator("#save")).to_be_enabled()
+
+    yield visit
+    assert any(request.url.endswith("/kernels.js") for request in requests)  # the worker's too
+    for request in requests:
+        assert request.method == "GET" and request.url.removeprefix("blob:").startswith(address)
+
+
+def drop(page, path, name=None):
+    page.evaluate(DROP, [name or path.name, base64.b64encode(path.read_bytes()).decode()])
+
+
+def saved(page):
+    """The file's name, samples and rate."""
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save as WAV").click()
+    return download.value.suggested_filename, *soundfile.read(
+        download.value.path(), dtype="float32"
+    )
+
+
+def loudness(sound, folder):
+    """In LUFS, by FFmpeg."""
+    soundfile.write(folder / "measured.wav", sound, RATE, "FLOAT")
+    meter = "ebur128=metadata=1,ametadata=print:key=lavfi.r128.I:file=-"
+    printed = ffmpeg("-i", folder / "measured.wav", "-af", meter, "-f", "null", "-")
+    return float(printed.split(b"=")[-1])
+
+
+def test_a_dropped_file_is_saved_as_python_would_clean_it(page, visit, tmp_path):
+    visit()
+    for name, rate, channels, subtype in [
+        ("16.wav", 44100, 1, "PCM_16"),
+        ("24.wav", 48000, 2, "PCM_24"),
+        ("32.wav", 22050, 1, "PCM_32"),
+        ("8.wav", 8000, 1, "PCM_U8"),
+        ("float.wav", 96000, 1, "FLOAT"),
+        ("three.wav", 16000, 3, "DOUBLE"),
+        ("talk.flac", 32000, 1, "PCM_24"),
+    ]:
+        path, sound = tmp_path / name, microphones(speech()[: 2 * RATE], channels, rate=rate)
+        soundfile.write(path, sound, rate, subtype, format="WAVEX" if channels > 2 else None)
+        drop(page, path)
+        expect(page.locator("#title")).to_have_text(name)
+        saved_name, found, saved_rate = saved(page)
+        assert (saved_name, saved_rate) == (f"{path.stem}-dry.wav", rate)
+        expected = dereverberate(soundfile.read(path, dtype="float32")[0], rate)
+        assert found.shape == expected.shape and error_db(found, expected) < -60, name
+
+    soundfile.write(tmp_path / "memo.mp3", reverberant(4), RATE)
+    page.locator("#file").set_input_files(tmp_path / "memo.mp3")
+    expect(page.locator("#title")).to_have_text("memo.mp3")
+    _, found, rate = saved(page)
+    assert estoi_gained(found, rate, slice(RATE, 4 * RATE)) > 0.05
+
+
+def test_by_keyboard_alone_it_plays_flips_and_saves_with_the_controls(page, visit, site):
+    def press(focused, *keys):
+        while not page.locator(focused).evaluate("element => element === document.activeElement"):
+            assert next(tabs), f"Tab never reaches {focused}"
+            page.keyboard.press("Tab")
+        for key in keys:
+            page.keyboard.press(key)
+
+    tabs = iter(range(40, -1, -1))
+    visit()
+    press("#play", "Enter")
+    expect(page.locator("#play")).to_have_text("Pause")
+    press("#play", "Enter")
+    press("#switch", "Space")
+    expect(page.get_by_role("switch")).to_be_checked()
+    press("#place", "Home", "ArrowRight", "ArrowRight")
+    press("#strength", *["ArrowLeft"] * 5)
+    press("#depth", *["ArrowLeft"] * 10)
+    press("[name=denoise]", "Space")
+    press("[name=keepLoudness]", "Space")
+    press("#gain", "ArrowLeft")
+    config = Config(strength=0.75, depth=0.5, denoise=True, keep_loudness=True, gain_db=-1)
+    demo, rate = soundfile.read(site / "page/demo.wav", dtype="float32")
+    assert error_db(saved(page)[1], dereverberate(demo, rate, config)) < -60
+    expect(page.locator("#time")).to_have_text(re.compile("^0:04 / "))
+
+    press("[type=reset]", "Enter")
+    expect(page.locator("output[for=depth]")).to_have_text("100%")
+    assert error_db(saved(page)[1], dereverberate(demo, rate)) < -60
+
+
+def test_the_switch_keeps_the_place_and_the_loudness(page, visit, site, tmp_path):
+    """The page plays into an offline context, so that all that it plays can be read."""
+    page.add_init_script("""window.AudioContext = class extends OfflineAudioContext {
+        constructor({sampleRate}) { super(1, 8 * sampleRate, sampleRate); window.played = this; }
+        resume() {}
+    }""")
+    visit()
+    page.get_by_role("button", name="Play").click()
+    script = """async () => {
+        played.suspend(4).then(() => {
+            document.getElementById("switch").click();
+            OfflineAudioContext.prototype.resume.call(played);
+        });
+        return (await played.startRendering()).getChannelData(0);
+    }"""
+    heard = in_page(page, script)[round(0.03 * RATE) :]  # the player's lead
+    before = soundfile.read(site / "page/demo.wav", dtype="float32")[0]
+    sides = [(before, slice(3 * RATE)), (dereverberate(before, RATE), slice(5 * RATE, 7 * RATE))]
+    levels = []
+    for sound, part in sides:
+        gain = heard[part] @ sound[part] / (sound[part] @ sound[part])
+        assert error_db(heard[part], gain * sound[part]) < -60
+        levels.append(loudness(gain * sound, tmp_path))
+    assert abs(levels[0] - levels[1]) < 0.3
+
+
+def test_a_bad_file_is_explained_its_name_stays_text_and_nothing_is_lost(page, visit, tmp_path):
+    visit()
+    name = "<img src=x onerror=alert(1)><b id=injected>.wav"
+    soundfile.write(tmp_path / "good.wav", reverberant(1), RATE)
+    drop(page, tmp_path / "good.wav", name)
+    expect(page.locator("#title")).to_have_text(name)
+    _, good, _ = saved(page)
+
+    (tmp_path / "text.wav").write_text("This is no sound.")
+    (tmp_path / "cut.wav").write_bytes((tmp_path / "good.wav").read_bytes()[:30])
+    soundfile.write(tmp_path / "empty.wav", [], RATE)
+    soundfile.write(tmp_path / "slow.wav", np.zeros(4000), 4000)
+    for long in ("long.wav", "long.flac"):
+        soundfile.write(tmp_path / long, np.zeros(301 * 8000, np.int16), 8000)
+    with open(tmp_path / "large.wav", "wb") as file:
+        file.truncate(201_000_000)
+    for file, why in {
+        "text.wav": "no sound in it that it can read. Try a WAV",
+        "cut.wav": "no sound in it that it can read. Try a WAV",
+        "empty.wav": "holds no sound",
+        "slow.wav": "4000 Hz.* Save it at 48 kHz",
+        "long.wav": "longer than 5 minutes. Cut out a part",
+        "long.flac": "longer than 5 minutes. Cut out a part",
+        "large.wav": "larger than 200 MB. Cut out a part",
+    }.items():
+        page.locator("#file").set_input_files(tmp_path / file)
+        expect(page.get_by_role("alert")).to_have_text(re.compile(f"{file}.*{why}"))
+    expect(page.locator("#open")).to_contain_text("5 minutes")
+
+    drop(page, tmp_path / "text.wav", name)
+    expect(page.get_by_role("alert")).to_contain_text(name)
+    assert page.locator("#injected, img[src=x]").count() == 0
+    assert np.array_equal(saved(page)[1], good)
+
+
+def test_long_work_shows_progress_and_gives_way_to_the_next_file(page, visit, tmp_path):
+    visit()
+    soundfile.write(tmp_path / "long.wav", np.resize(reverberant(), (4, 290 * RATE)).T, RATE)
+    page.locator("#file").set_input_files(tmp_path / "long.wav")
+    # Only a page that is not frozen can show this, or take the click.
+    expect(page.get_by_role("progressbar")).to_have_attribute("value", re.compile(r"^0\.0"))
+    expect(page.locator("#save")).to_be_disabled()
+    page.get_by_role("button", name="The example").click()
+    assert saved(page)[0] == "example-dry.wav"
+    expect(page.get_by_role("progressbar")).to_be_hidden()
+
+
+def test_on_a_phone_in_the_dark_it_fits_and_shows_both_pictures(page, visit, tmp_path):
+    page.set_viewport_size({"width": 320, "height": 640})
+    page.emulate_media(color_scheme="dark")
+    visit()
+    assert page.locator("#unstarted").count() == 0
+    assert all(canvas.evaluate(COLOURS) > 100 for canvas in page.locator("canvas").all())
+    background = page.evaluate("getComputedStyle(document.body).backgroundColor")
+    assert max(map(int, re.findall(r"\d+", background))) < 50
+    soundfile.write(tmp_path / "silence.wav", np.zeros(1), RATE)
+    drop(page, tmp_path / "silence.wav", "x" * 200)
+    assert not saved(page)[1].any()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 320
+
+
+def test_a_refused_microphone_is_explained(page, visit):
+    visit()
+    page.context.grant_permissions([])  # and so refuses all
+    page.get_by_role("button", name="Record").click()
+    expect(page.get_by_role("alert")).to_have_text(re.compile("may not use the microphone. Allow"))
+    expect(page.locator("#save")).to_be_enabled()
+
+
+@pytest.mark.realtime
+@pytest.mark.heavy
+def test_recording_and_listening_live(page, visit):
+    page.add_init_script("""{
+        const open = navigator.mediaDevices.getUserMedia.bind(navigator.mediaDevices);
+        window.tracks = [];
+        navigator.mediaDevices.getUserMedia = async wishes => {
+            const stream = await open(wishes);
+            tracks.push(...stream.getTracks());
+            return stream;
+        };
+    }""")
+    page.context.grant_permissions(["microphone"])
+    visit()
+    page.get_by_role("button", name="Record").click()
+    expect(page.locator("#title")).to_have_text("Your recording")
+    name, found, rate = saved(page)
+    assert name == "recording-dry.wav" and len(found) == 10 * rate
+    assert estoi_gained(found, rate, slice(2 * RATE, 8 * RATE)) > 0.05
+
+    page.get_by_role("button", name="Listen live").click()
+    expect(page.get_by_role("dialog")).to_contain_text("headphones")
+    assert page.evaluate("tracks.map(track => track.readyState)") == ["ended"]
+    page.get_by_role("button", name="They are on").click()
+    expect(page.locator("#title")).to_have_text("Your microphone, live")
+    wait_until(lambda: page.locator("#after").evaluate(COLOURS) > 100, 30, "the live picture")
+    page.get_by_role("button", name="Stop").click()
+    expect(page.locator("#title")).to_have_text("Your recording")
+    assert page.evaluate("tracks.map(track => track.readyState)") == ["ended", "ended"]
