@@ -14,12 +14,14 @@ const sounds = new Float32Array(readFileSync(`${site}/sounds.f32`).buffer);
 const length = sounds.length / 3;
 const [speech, call, far] = [0, 1, 2].map((n) => sounds.subarray(n * length, (n + 1) * length));
 
-/** The build that Jitsi's worklet loads. It takes samples on the 16-bit scale. */
-async function rnnoise() {
+const jitsis = (name) =>
+  readFileSync(createRequire(import.meta.url).resolve(`@jitsi/rnnoise-wasm/dist/${name}`));
+
+/** It takes samples on the 16-bit scale. */
+async function rnnoise(name, options) {
   // The package is written for a bundler, so node has to be told that this is a module.
-  const path = createRequire(import.meta.url).resolve("@jitsi/rnnoise-wasm/dist/rnnoise-sync.js");
-  const source = await import(`data:text/javascript;base64,${readFileSync(path, "base64")}`);
-  const wasm = source.default();
+  const source = await import(`data:text/javascript;base64,${jitsis(name).toString("base64")}`);
+  const wasm = await source.default(options);
   const [state, frame] = [wasm._rnnoise_create(), wasm._malloc(4 * block)];
   return (samples) => {
     const view = wasm.HEAPF32.subarray(frame / 4, frame / 4 + block);
@@ -31,11 +33,13 @@ async function rnnoise() {
 
 const plain = await createProcessor(rate);
 const cancelling = await createProcessor(rate, { cancelEcho: true });
-const denoise = await rnnoise();
+const small = await rnnoise("rnnoise.js", { wasmBinary: jitsis("rnnoise.wasm") });
+const large = await rnnoise("rnnoise-sync.js");
 const systems = {
   default: (at) => plain.process(speech.subarray(at, at + block)),
   echo: (at) => cancelling.process(call.subarray(at, at + block), far.subarray(at, at + block)),
-  rnnoise: (at) => denoise(speech.subarray(at, at + block)),
+  small: (at) => small(speech.subarray(at, at + block)),
+  large: (at) => large(speech.subarray(at, at + block)),
 };
 
 for await (const line of createInterface({ input: process.stdin })) {

@@ -78,7 +78,8 @@ def print_speeds(site: Path, seconds: int) -> None:
             totals["node"] += node_seconds("default", part)
             totals["Python, `cancel_echo`"] += python_seconds(cancelling, call[part], far[part])
             totals["node, `cancelEcho`"] += node_seconds("echo", part)
-            totals["node, RNNoise (@jitsi/rnnoise-wasm)"] += node_seconds("rnnoise", part)
+            totals["node, Jitsi's rnnoise.wasm"] += node_seconds("small", part)
+            totals["node, Jitsi's rnnoise-sync.js"] += node_seconds("large", part)
     heard = (len(speech) // TURN - WARM_UP_TURNS) * TURN / RATE
     print_table(
         ["", "Share of a core", "Time beside Python's"],

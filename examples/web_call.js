@@ -9,8 +9,6 @@ import { createNode } from "livederev";
  * @param {RTCPeerConnection} call
  */
 export async function sendMicrophone(call) {
-  const context = new AudioContext(); // at the device's own rate, which suits every browser
-  const node = await createNode(context, { keepLoudness: true });
   const microphone = await navigator.mediaDevices.getUserMedia({
     audio: {
       echoCancellation: true, // it must come first, and only the browser knows all that it plays
@@ -19,6 +17,8 @@ export async function sendMicrophone(call) {
     },
   });
 
+  const context = new AudioContext(); // at the device's own rate, which suits every browser
+  const node = await createNode(context, { keepLoudness: true });
   const cleaned = new MediaStreamAudioDestinationNode(context, { channelCount: 1 });
   context.createMediaStreamSource(microphone).connect(node).connect(cleaned);
   call.addTrack(cleaned.stream.getAudioTracks()[0], cleaned.stream);

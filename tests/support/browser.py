@@ -18,6 +18,8 @@ from support.listening import follow
 from support.programs import need, run
 from support.signals import RATE, estoi, reverberant, speech
 
+STRICT = "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'"  # a content security policy
+
 
 @contextlib.contextmanager
 def chromium_page(*flags, env=None):
@@ -135,7 +137,11 @@ _CALL = """async ([library, text]) => {
     const revive = (_, x) => x?.floats ? new Float32Array(bytesOf(x.floats).buffer) : x;
     const replace = (_, x) => x instanceof Float32Array ? {floats: textOf(x)} : x;
     const given = JSON.parse(text, revive);
-    const result = await (FUNCTION)(globalThis.livederev ?? await import(library), given);
+    const livederev = globalThis.livederev ?? await import(library);
+    const result = await new Promise((resolve, reject) => {
+        const timer = setTimeout(reject, 120_000, new Error("it never finished"));
+        (FUNCTION)(livederev, given).then(resolve, reject).finally(() => clearTimeout(timer));
+    });
     return JSON.stringify(result ?? null, replace);
 }"""
 

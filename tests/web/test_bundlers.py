@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 
 from livederev import Dereverberator
-from support.browser import in_page, served
+from support.browser import STRICT, in_page, served
 from support.plugin import error_db
 from support.programs import ROOT, run
 from support.signals import RATE, reverberant
 
 TOOLS = ROOT / "node_modules/.bin"
-STRICT = "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'"
 BOTH_WAYS = """async ({createNode, createProcessor}, {sound, rate}) => {
     const context = new OfflineAudioContext(1, sound.length, rate);
     const buffer = context.createBuffer(1, sound.length, rate);

@@ -14,7 +14,7 @@ CALL = """async (_, {seconds}) => {
     const [near, far] = [new RTCPeerConnection(), new RTCPeerConnection()];
     const described = async (end) => {
         await end.setLocalDescription();
-        while (!end.localDescription.sdp.includes(" 127.0.0.1 ", 100)) {
+        while (!/^a=candidate.* 127\\.0\\.0\\.1 /m.test(end.localDescription.sdp)) {
             await new Promise(resume => setTimeout(resume, 10));
         }
         const {type, sdp} = end.localDescription;

@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 
 from livederev import Config, Dereverberator
-from support.browser import in_page, served
+from support.browser import STRICT, in_page, served
 from support.plugin import error_db
 from support.signals import RATE, reverberant, speech
 
 QUANTUM = 128
-STRICT = "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'"
 
 # Plays `left` and `right` into a node, and `played` into its second input. `midway` names what to
 # do at `middle`.
@@ -29,10 +28,7 @@ RENDER = """async ({createNode}, {rate, settings, left, right = left, played, mi
     const source = play(0, left, right);
     if (played) play(1, played);
     node.connect(context.destination);
-    const delivered = () => new Promise(resume => {
-        node.port.onmessage = resume;
-        createNode(context).then(resume);  // whose answer comes after earlier messages are heard
-    });
+    const delivered = () => createNode(context);  // it answers after earlier messages are heard
     const deeds = {
         disconnect: () => source.disconnect(),
         reset: () => (node.reset(), delivered()),
@@ -113,6 +109,7 @@ def test_closed_nodes_give_their_memory_back(blank):
 FAILURE = """async ({createNode}, {rate = 48000, prepare = ""}) => {
     let context = new AudioContext({sampleRate: rate});
     if (prepare === "close") await context.close();
+    if (prepare === "suspend") await context.suspend();
     if (prepare === "mistake") context = {depth: 0.5};
     if (prepare === "old") Object.defineProperty(context, "audioWorklet", {});
     return createNode(context).then(() => "accepted", String);
@@ -127,6 +124,10 @@ def test_a_context_that_cannot_serve_is_explained(blank):
         ({"prepare": "old"}, "no AudioWorklet.* Use Chrome"),
     ]:
         assert re.search(pattern, in_page(blank, FAILURE, **given))
+
+
+def test_a_suspended_context_need_not_be_resumed_first(blank):
+    assert in_page(blank, FAILURE, prepare="suspend") == "accepted"
 
 
 def test_a_missing_file_is_explained(blank):

@@ -195,7 +195,7 @@ def test_the_worklet_allocates_nothing_while_it_runs(site):
     assert bytes_a_block < 4 and output.any()  # the smallest object takes 12
 
 
-@pytest.mark.parametrize(("echo", "highest_rate"), [("", 192000), ("-echo", 48000)])
+@pytest.mark.parametrize(("echo", "highest_rate"), [("", 192000), ("-echo", 88200)])
 def test_the_download_for_one_rate(site, echo, highest_rate):
     """All the code counts, also that which only some bundlers need."""
 

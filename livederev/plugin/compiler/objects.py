@@ -20,6 +20,8 @@ _THOROUGH = 3  # as in -O3
 
 def of_kernels(bitcode: bytes, system: System, processor: Processor) -> bytes:
     machine = _machine(system, processor)
+    if system.family == "web":  # rewriting the loops' addresses makes it 10% larger, and no quicker
+        llvm.set_option("livederev", "-disable-lsr")
     # numba forbids inlining the functions that count references. See `kernels`.
     text = re.sub(r"\balwaysinline noinline\b", "alwaysinline", str(llvm.parse_bitcode(bitcode)))
     module = _retargeted(text, machine)

@@ -4,7 +4,11 @@
 
 #include "engine.h"
 
+#ifdef __wasm__
 #define EXPORT_AS(name) __attribute__((export_name(name)))
+#else
+#define EXPORT_AS(name) /* for a linter, which takes the file for this computer's */
+#endif
 
 EXPORT_AS("allocate") void *web_allocate(size_t bytes) { return malloc(bytes); }
 

@@ -5,7 +5,7 @@ import { bytesOf, summed } from "./unpacking.js";
 
 /** @import { Part } from "../built/parts.js" */
 
-/** The first with WebAssembly's SIMD and DecompressionStream. */
+/** These have WebAssembly's SIMD and DecompressionStream. */
 export const NEWER_BROWSER = "Use Chrome 91, Firefox 114, Safari 16.4 or node 20, or a later one.";
 
 /** @type {ReturnType<typeof compile> | undefined} */

@@ -18,7 +18,8 @@ export async function bytesOf(part) {
   const packed = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
   const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("gzip"));
   // Not through a Response, for which node would load its whole HTTP client.
-  const [reader, pieces] = [stream.getReader(), []];
+  const reader = stream.getReader();
+  const pieces = [];
   for (let next = await reader.read(); !next.done; next = await reader.read())
     pieces.push(next.value);
   return new Uint8Array(await new Blob(pieces).arrayBuffer());

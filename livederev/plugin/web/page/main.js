@@ -51,6 +51,7 @@ async function begin(source) {
   await cleanTake(signal).catch(complain);
   if (signal.aborted) return;
   take = cleaned?.take;
+  stage.takeBack();
   showTitle(take?.title ?? "Nothing to play");
   showStatus(take ? READY : "Record your voice, or open a file.");
   stage.allowSaving(isUpToDate());
@@ -65,6 +66,7 @@ async function cleanTake(signal) {
   if (!take || isUpToDate()) return;
   const [mine, wanted] = [take, controls.read()];
   const onProgress = (/** @type {number} */ share) => showWork("Taking the room out…", share);
+  if (cleaned && cleaned.take !== mine) stage.setAside();
   showTitle(mine.title);
   onProgress(0);
   stage.show(mine, await clean(mine.clip, wanted, onProgress, signal));

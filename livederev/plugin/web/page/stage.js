@@ -33,6 +33,7 @@ const player = new Player();
 let shown;
 /** @type {{live?: Live} | undefined} Set while the microphone has the card. */
 let microphone;
+let isSetAside = false;
 let nextFrame = 0;
 
 export const isAfter = () => flip.getAttribute("aria-checked") === "true";
@@ -43,7 +44,6 @@ export const isAfter = () => flip.getAttribute("aria-checked") === "true";
  */
 export function show(take, result) {
   if (take !== shown?.take) {
-    player.pause();
     player.place = 0;
     if (shown) card.scrollIntoView({ block: "nearest" });
   }
@@ -57,16 +57,22 @@ export function allowSaving(isCurrent) {
   save.disabled = !isCurrent;
 }
 
+/** Empties the card until `takeBack`, so that the last sound is not taken for the next. */
+export function setAside() {
+  player.pause();
+  isSetAside = true;
+  pictures.clear();
+  draw();
+}
+
 /**
  * Gives the card to the microphone until `takeBack`. Resolves when the visitor or `signal` stops it.
  * @param {AbortSignal} signal
  * @returns {Promise<void>}
  */
 export function lend(signal) {
-  player.pause();
   microphone = {};
-  pictures.clear();
-  draw();
+  setAside();
   stop.focus();
   card.scrollIntoView({ block: "nearest" });
   return new Promise((resolve) => {
@@ -83,10 +89,13 @@ export function showLive(live) {
 }
 
 export function takeBack() {
-  const hadFocus = document.activeElement === stop;
+  // Stop is about to be hidden, or has been. Either would leave the keyboard nowhere.
+  const isAdrift =
+    isSetAside && [stop, document.body].some((part) => part === document.activeElement);
   microphone = undefined;
+  isSetAside = false;
   draw();
-  if (hadFocus) play.focus();
+  if (isAdrift) play.focus({ preventScroll: true });
 }
 
 function draw() {
@@ -94,10 +103,10 @@ function draw() {
   if (player.isPlaying || microphone?.live) nextFrame = requestAnimationFrame(draw);
   play.hidden = timeline.hidden = save.hidden = microphone !== undefined;
   stop.hidden = !microphone;
-  play.disabled = !shown;
+  play.disabled = slider.disabled = isSetAside || !shown;
   setText(play, player.isPlaying ? "Pause" : "Play");
   microphone?.live?.draw();
-  if (microphone || !shown) return;
+  if (isSetAside || !shown) return;
   const { place, seconds } = player;
   pictures.showPlace(shown.result.shades, place);
   slider.max = String(seconds);
