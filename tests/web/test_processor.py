@@ -177,22 +177,22 @@ def test_the_worklet_allocates_nothing_while_it_runs(site):
         const parameters = Object.fromEntries(Cleaner.parameterDescriptors.map(
             ({name}) => [name, Float32Array.of(name === "bypass" ? 0 : 0.7)]));
         const inputs = [[[sound], [sound]], [[], []]], outputs = [[new Float32Array(128)]];
-        const used = () => v8.getHeapStatistics().used_heap_size;
-        const growths = Array.from({length: 4}, () => {
-            gc();
-            const before = used();
-            for (let n = 0; n < 1000; n++) {
+        const run = blocks => {
+            for (let n = 0; n < blocks; n++) {
                 cleaner.process(inputs[n % 50 ? 0 : 1], outputs, parameters);
             }
-            return (used() - before) / 1000;
-        });
-        // V8's own compiling shows in some of these. An allocation of ours would show in all.
-        return [Math.min(...growths.map(Math.abs)), outputs[0][0]];
+        };
+        const used = () => v8.getHeapSpaceStatistics()
+            .find(space => space.space_name === "new_space").space_used_size;
+        run(100), gc();
+        const before = used();
+        run(2000);
+        return [(used() - before) / 2000, outputs[0][0]];
     }"""
     flags = ["--expose-gc", "--min-semi-space-size=64", "--no-opt", "--no-sparkplug"]
     given = {"folder": site.as_uri(), "sound": noise(128)}
     bytes_a_block, output = in_node(site, script, *flags, **given)
-    assert bytes_a_block < 4 and output.any()  # the smallest object takes 12
+    assert 0 <= bytes_a_block < 4 and output.any()  # one number on the heap takes 16
 
 
 @pytest.mark.parametrize(("echo", "highest_rate"), [("", 192000), ("-echo", 88200)])
