@@ -9,6 +9,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from livederev import Config, Dereverberator, __version__
+from livederev.plugin import browser
 from livederev.plugin.compiler import snapshot
 from support.browser import in_node
 from support.plugin import error_db
@@ -220,3 +221,7 @@ def test_a_build_does_not_overwrite_someones_project(tmp_path, name):
     refusal = livederev("plugin", "build", tmp_path, "--for", "web", status=1).stderr
     assert name in refusal and "folder of its own" in refusal
     assert [path.read_text() for path in tmp_path.iterdir()] == ['{"name": "mine"}']
+
+
+def test_an_earlier_build_may_be_overwritten(site):
+    browser.refuse_foreign(site)
