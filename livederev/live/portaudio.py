@@ -24,6 +24,9 @@ CLOSING_SECONDS = 0.5
 _OPENING_SECONDS = 4.0
 # In which a speaker is asked to take its sound. Each wakes a thread; longer ones blur the slack.
 _PIECE_SECONDS = 0.008
+# Only whole pieces of the margin outlast a stall: of 22 ms in pieces of 8, only 16. Where the
+# microphone's own unevenness takes some of it too, they are shorter.
+_PIECE_SECONDS_WHEN_UNEVEN = 0.004
 # ALSA can have a deep buffer in small pieces. A speaker's then holds the largest margin, and a
 # microphone's outlasts a stall. Elsewhere a deeper buffer means larger pieces, and more delay.
 _ALSA_BUFFER_SECONDS, _OTHER_BUFFER_SECONDS = 0.2, 0.016
@@ -125,7 +128,8 @@ def start(wiring: Wiring, callback: Any, piece_frames: int) -> tuple[Any, Speake
             microphone = _open(
                 sounddevice.RawInputStream, wiring.input, piece_frames, callback, undo
             )
-            piece = round(_PIECE_SECONDS * wiring.output.rate)
+            seconds = _PIECE_SECONDS_WHEN_UNEVEN if wiring.uneven else _PIECE_SECONDS
+            piece = round(seconds * wiring.output.rate)
             output = _open(sounddevice.RawOutputStream, wiring.output, piece, None, undo)
             speaker = Speaker(output, wiring.output)
             undo.pop_all()

@@ -16,7 +16,7 @@ WAKING_SECONDS = 3.0
 class Streams:
     def __init__(self, wiring: portaudio.Wiring, capture: Capture, companions: Set[int]) -> None:
         """`companions` are threads that hold the GIL often, and so need the priority too."""
-        self._capture = capture
+        self._capture, self._uneven = capture, wiring.uneven
         self._opened = time.monotonic()
         self._awake_by = self._opened + WAKING_SECONDS
         before = native_threads()
@@ -46,6 +46,7 @@ class Streams:
     def _set_least_margin(self) -> None:
         self.playback.steering.least_margin = (
             steering.LEAST_MARGIN
+            + steering.MORE_WHEN_UNEVEN * self._uneven
             + steering.MORE_WITHOUT_PRIORITY * (self.priority.held is False)
             + steering.MORE_WITH_DEEP * self._capture.processor.config.deep
         )
