@@ -8,7 +8,7 @@ All quantities are in seconds. It reads no clock, so that hours can be simulated
 import math
 
 LEAST_MARGIN = 0.022  # what the 70 ms from microphone to call leave over
-MORE_WHEN_UNEVEN = 0.002  # such a microphone may come a piece later from one moment on
+MORE_WHEN_UNEVEN = 0.004  # there a stall leaves the slack one of the speaker's pieces short
 MORE_WITHOUT_PRIORITY = 0.004
 MORE_WITH_DEEP = 0.012  # its blocks take a third of their own length, and twice that on a busy core
 MOST_MARGIN = 0.150  # more would spoil a conversation worse than a gap does
