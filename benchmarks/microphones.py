@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import re
+import subprocess
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +12,8 @@ import live  # which puts the tests' helpers on the path
 import numpy as np
 from material import print_table
 
+from livederev.plugin.microphone import SCRIPT_RUNNER, Echo
+from support.echoing_room import far_talker
 from support.listening import Player, Tap
 from support.plugin import built, with_lasting_microphone
 from support.programs import LIVEDEREV
@@ -20,21 +23,31 @@ from support.sound_server import RATE, SoundServer
 ROUNDS = 3
 
 
+def at_strength_0(configuration: str) -> str:
+    return configuration.replace('"depth"', '"strength": 0, "depth"')
+
+
+def script_runner(server: SoundServer) -> int:
+    """The process that links the speaker to the plugin. PipeWire starts it."""
+    search = ["pgrep", "--full", f"^{SCRIPT_RUNNER} {server.folder}/"]
+    return int(subprocess.check_output(search))
+
+
 @contextlib.contextmanager
 def microphone(kind: str) -> Iterator[tuple[SoundServer, str, list[int]]]:
     """The server, the source to record, and all processes. Strength 0 costs as much as any."""
     with live.sound_server("pipewire") as server, contextlib.ExitStack() as stack:
-        ours = []
+        pids = []
         if kind == "lasting":
-            library = built() / "livederev.so"
-            with_lasting_microphone(
-                server, library, lambda text: text.replace('"depth"', '"strength": 0, "depth"')
-            )
+            with_lasting_microphone(server, built() / "livederev.so", at_strength_0)
+        elif kind == "lasting, --cancel-echo":
+            library = built() / "livederev_call.so"
+            with_lasting_microphone(server, library, at_strength_0, echo=Echo())
+            pids.append(script_runner(server))
         elif kind == "virtual-mic":
-            ours = [
-                stack.enter_context(live.running(server, LIVEDEREV, kind, *live.UNCHANGED)).process
-            ]
-        pids = [process.pid for process in (*server.daemons, *ours)]
+            run = stack.enter_context(live.running(server, LIVEDEREV, kind, *live.UNCHANGED))
+            pids.append(run.process.pid)
+        pids += [daemon.pid for daemon in server.daemons]
         yield server, "mic" if kind == "raw" else "livederev", pids
 
 
@@ -51,6 +64,7 @@ def cost(kind: str) -> tuple[float, float]:
         microphone(kind) as (server, source, pids),
         Tap(server, source),
         Player(server, "room", reverberant(rate=RATE)),
+        Player(server, "speaker", far_talker()),  # a silent one is cheaper to cancel
     ):
         time.sleep(1)
         before = sum(map(live.processor_seconds, pids))
@@ -62,7 +76,8 @@ def cost(kind: str) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--loops", type=int, default=2, help="busy loops a core")
-    loops, kinds = parser.parse_args().loops, ("raw", "lasting", "virtual-mic")
+    loops = parser.parse_args().loops
+    kinds = "raw", "lasting", "lasting, --cancel-echo", "virtual-mic"
     built()
     raw, *costs = np.mean([[cost(kind) for kind in kinds] for _ in range(ROUNDS)], axis=0)
     rows = []
