@@ -13,7 +13,8 @@ from livederev.live.portaudio import Wiring
 from livederev.processor import LiveDereverberator
 
 # Each block finds the caches cold, which costs several times what cleaning a hop does. So it is
-# two hops long, unless the user has asked for less delay.
+# two hops long, unless the user has asked for less delay. One hop would be 8 ms sooner, for a
+# third more of the whole process's time.
 LONGEST_BLOCK_SECONDS = 0.016
 
 
