@@ -21,6 +21,8 @@ HOLDS, HELD_SECONDS = 40, 0.017
 @pytest.mark.unbroken
 def test_a_held_core_breaks_neither_our_sound_nor_another_programs(server, stalls):
     need_root()
+    # Or it waits up to 9 ms behind our own recorders, which takes a hold past the margin.
+    server.favour_main_thread()
     server.add_sink("headphones")
     tone = steady_tone(90 * RATE)
     with contextlib.ExitStack() as stack:

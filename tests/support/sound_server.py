@@ -37,7 +37,7 @@ _WIREPLUMBER = {
 
 class SoundServer:
     def __init__(self, kind, favoured=False):
-        """`favoured` keeps other tests from making PulseAudio late. PipeWire sees to that."""
+        """`favoured` gives PulseAudio the priority that PipeWire's graph takes by itself."""
         self.kind, self._favoured = kind, favoured
         self.folder = Path(tempfile.mkdtemp(prefix="sound-"))  # short: it holds sockets
         self.daemons = []
@@ -82,9 +82,12 @@ class SoundServer:
         self.set_default("sink", "speaker")
         self.set_default("source", "mic")
         if self._favoured and self.kind == "pulseaudio":
-            # All sound passes its main thread, and a pipe source's, which takes after that one.
-            with contextlib.suppress(PermissionError):
-                os.sched_setscheduler(self.daemons[0].pid, os.SCHED_RR, os.sched_param(5))
+            self.favour_main_thread()  # a pipe source's thread takes after that one
+
+    def favour_main_thread(self):
+        """Of PulseAudio, or of pipewire-pulse. All their clients' sound passes it."""
+        with contextlib.suppress(PermissionError):
+            os.sched_setscheduler(self.daemons[-1].pid, os.SCHED_RR, os.sched_param(5))
 
     def stop(self):
         while self.daemons:
