@@ -53,6 +53,7 @@ def test_compare_live(server):
 
 
 @pytest.mark.realtime
+@pytest.mark.heavy
 def test_voice_agent(server, stalls, tmp_path):
     """Its answer goes straight into the microphone. After 5 s of that, someone speaks over it."""
     answer, near = speech("rms")[: 9 * RATE], speech()[: 3 * RATE]
