@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from livederev.dsp import tonality
 from livederev.dsp.jit import Doubles, kernel
 
 # K-weighting: a shelf of +4 dB for the head, and a high-pass. Each is (Hz, Q).
@@ -36,24 +37,35 @@ GLIDE_DB = 0.27
 # The gain always trails a room that is being learned. What speech lacked meanwhile is given back.
 REPAYMENT_STEPS, MOST_REPAYMENT = 300.0, 1.25  # of power, so 1 dB
 
+# Music loses far more than speech, so a gain learned from it would make the next words too loud.
+# While the mean tonality says music, the memory stays short and the gain is limited.
+TONALITY_SMOOTHING = 0.005  # 2 s
+MUSIC_ON, MUSIC_OFF = 0.155, 0.125  # hysteresis. Speech seldom reaches the first, even in a hall.
+MAX_TONALITY = 0.17  # so that the state ends within a second or two of the music
+MUSIC_MEMORY = 10.0
+MUSIC_HEADROOM = 1.25  # the output's 30 ms power may exceed the input's by 1 dB
+MUSIC_ATTACK = 10 ** (-1 / 20)  # the gain falls to that limit by 1 dB a step
+
 # Peaks are bent from KNEE toward CEILING, and the gain then stays down, so no wave is flattened.
 KNEE, CEILING = 0.7, 0.98
 PEAK_RELEASE_DB = 2.0  # a second
 
 DRY, WET = 0, 1
 # The places in `State.values`.
-QUICK, LEAST, LEAST_BEFORE, STEPS, HEARD, OWED, GAIN, STRIDE, FILLED = range(9)
+LEAST, LEAST_BEFORE, STEPS, HEARD, OWED, TONALITY, IS_MUSIC, GAIN, STRIDE, FILLED = range(10)
 
 
 class State(NamedTuple):
     filters: Doubles  # (2 sections, 5): b0, b1, b2, a1, a2
     memories: Doubles  # (2 sides, channels, 2 sections, 2), of the filters
-    # These four are (2 sides,).
+    # These five are (2 sides,).
     energy: Doubles  # of the step so far
-    power: Doubles  # smoothed
+    quick: Doubles  # power over 30 ms
+    power: Doubles  # over 200 ms
     level: Doubles  # the power of speech
     peak: Doubles  # amplitude
     values: Doubles
+    tonality: tonality.State  # of the input
     step: int  # samples
     peak_decay: float  # a sample
 
@@ -62,13 +74,15 @@ def create(rate: int, channels: int) -> State:
     values = np.zeros(FILLED + 1)
     values[[GAIN, STRIDE]] = 1
     return State(
-        _k_weighting(rate),
+        k_weighting(rate),
         np.zeros((2, channels, 2, 2)),
         energy=np.zeros(2),
+        quick=np.zeros(2),
         power=np.zeros(2),
         level=np.zeros(2),
         peak=np.zeros(2),
         values=values,
+        tonality=tonality.create(rate),
         step=round(STEP_SECONDS * rate),
         peak_decay=10 ** (-PEAK_RELEASE_DB / 20 / rate),
     )
@@ -84,9 +98,12 @@ def restore(state: State, dry: Doubles, wet: Doubles, count: int) -> None:
     for t in range(count):
         peak[DRY] *= state.peak_decay
         peak[WET] *= state.peak_decay
+        mono = 0.0
         for channel in range(channels):
             _measure(state, DRY, channel, dry[channel, t])
             _measure(state, WET, channel, wet[channel, t])
+            mono += dry[channel, t]
+        tonality.analyse(state.tonality, mono)
         values[GAIN] *= values[STRIDE]
         gain = guard(values[GAIN], peak[DRY], peak[WET])
         for channel in range(channels):
@@ -95,6 +112,8 @@ def restore(state: State, dry: Doubles, wet: Doubles, count: int) -> None:
         if values[FILLED] == state.step:
             values[FILLED] = 0
             _decide(state)
+            if values[IS_MUSIC]:
+                _limit_to_input(state)
 
 
 @kernel
@@ -127,28 +146,48 @@ def _measure(state: State, side: int, channel: int, sample: float) -> None:
 
 @kernel
 def _decide(state: State) -> None:
-    values, power = state.values, state.power
-    values[QUICK] += QUICK_SMOOTHING * (
-        state.energy[WET] / state.step + SILENT_POWER - values[QUICK]
-    )
+    values, quick, power = state.values, state.quick, state.power
     for side in (DRY, WET):
-        power[side] += SMOOTHING * (state.energy[side] / state.step + SILENT_POWER - power[side])
+        latest = state.energy[side] / state.step + SILENT_POWER
+        quick[side] += QUICK_SMOOTHING * (latest - quick[side])
+        power[side] += SMOOTHING * (latest - power[side])
         state.energy[side] = 0
     values[STEPS] = (values[STEPS] + 1) % FLOOR_STEPS
     if values[STEPS] == 0:
         values[LEAST_BEFORE], values[LEAST] = values[LEAST], math.inf
-    values[LEAST] = min(values[LEAST], values[QUICK])
+    values[LEAST] = min(values[LEAST], quick[WET])
 
     values[STRIDE] = 1.0  # in a pause the gain holds still
     stands_out = power[WET] > ABOVE_FLOOR * min(values[LEAST], values[LEAST_BEFORE]) + AUDIBLE_POWER
     if not stands_out or power[DRY] > MOST_GAIN**2 * power[WET]:
         return
     if power[WET] > BELOW_LEVEL * state.level[WET]:
+        _detect_music(state)
         _learn(state)
     else:
         state.level[DRY] *= LEVEL_DECAY
         state.level[WET] *= LEVEL_DECAY
         values[OWED] *= LEVEL_DECAY
+
+
+@kernel
+def _detect_music(state: State) -> None:
+    values = state.values
+    mean = values[TONALITY]
+    mean += TONALITY_SMOOTHING * (tonality.measure(state.tonality) - mean)
+    values[TONALITY] = min(mean, MAX_TONALITY)
+    values[IS_MUSIC] = mean > (MUSIC_OFF if values[IS_MUSIC] else MUSIC_ON)
+    if values[IS_MUSIC]:
+        values[HEARD], values[OWED] = min(values[HEARD], MUSIC_MEMORY), 0.0
+
+
+@kernel
+def _limit_to_input(state: State) -> None:
+    """Steer the gain down to max(sqrt(MUSIC_HEADROOM * quick[DRY] / quick[WET]), 1)."""
+    values = state.values
+    limit = max(math.sqrt(MUSIC_HEADROOM * state.quick[DRY] / state.quick[WET]), 1.0)
+    stride = max(limit / values[GAIN], MUSIC_ATTACK) ** (1 / state.step)
+    values[STRIDE] = min(values[STRIDE], stride)
 
 
 @kernel
@@ -173,8 +212,8 @@ def _learn(state: State) -> None:
     values[STRIDE] = min(max(target / values[GAIN], 1 / most), most) ** (1 / state.step)
 
 
-def _k_weighting(rate: int) -> Doubles:
-    """Two biquads, by the bilinear transform."""
+def k_weighting(rate: int) -> Doubles:
+    """Two biquads, by the bilinear transform, as rows of b0, b1, b2, a1, a2."""
     high = 10 ** (SHELF_DB / 20)
     sections = []
     for (hz, q), (above, within, below) in ((SHELF, (high, high**0.5, 1)), (HIGH_PASS, (1, 0, 0))):

@@ -7,11 +7,12 @@ import subprocess
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter, resample_poly
 
 from livederev import Config, Dereverberator, dereverberate, factorize
-from livederev.dsp import loudness
+from livederev.dsp import loudness, tonality
 from support.programs import need
-from support.signals import RATE, decibels, in_room, noise, reverberant, speech, tone
+from support.signals import RATE, decibels, guitar, in_room, noise, reverberant, speech, tone
 
 KEEP = Config(keep_loudness=True)
 
@@ -89,6 +90,49 @@ def test_it_follows_a_move_to_another_room():
     dry, wet = at_peak(speech(), 0.3), at_peak(reverberant(), 0.3)
     out = dereverberate(np.r_[wet, wet, dry, dry, dry], RATE, KEEP)
     assert lufs(out[-len(dry) :]) == pytest.approx(lufs(dry), abs=1)
+
+
+@pytest.mark.parametrize("rate", [RATE, 44100])
+@pytest.mark.parametrize("rt60", [0, 0.6])
+@pytest.mark.parametrize(("gap", "talk_before"), [(0.25, 0), (0.5, 0), (1, 0), (0.5, 8)])
+def test_speech_after_a_guitar_is_no_louder_than_it_came(rate, rt60, gap, talk_before):
+    talk, music = speech("rms"), guitar(6, gap)
+    audio = np.r_[talk[: talk_before * RATE], music * talk.std() / music.std(), talk]
+    audio = resample_poly(at_peak(in_room(audio, rt60) if rt60 else audio, 0.3), rate, RATE)
+    out, start = dereverberate(audio, rate, KEEP), (talk_before + 6) * rate
+    first, rest = slice(start, start + 2 * rate), slice(start + 2 * rate, None)
+    assert decibels(out[first]) == pytest.approx(decibels(audio[first]), abs=2)
+    assert lufs(out[rest], rate) == pytest.approx(lufs(audio[rest], rate), abs=1)
+
+
+@pytest.mark.parametrize("voice", [None, "rms", "slt"])
+@pytest.mark.parametrize("rt60", [0.3, 0.9])
+def test_speech_in_a_room_is_not_taken_for_music(voice, rt60):
+    audio, state = at_peak(in_room(speech(voice), rt60), 0.3), loudness.create(RATE, 1)
+    pieces = (np.array_split(sound, 100) for sound in (audio, dereverberate(audio, RATE)))
+    for dry, wet in zip(*pieces, strict=True):
+        loudness.restore(state, dry[None], wet[None], len(dry))
+        assert not state.values[loudness.IS_MUSIC]
+    assert state.values[loudness.TONALITY] > 0
+
+
+def test_tonality_follows_its_equation():
+    audio, state = guitar(1, 0.25) + noise(RATE) / 10, tonality.create(RATE)
+    for sample in audio:
+        tonality.analyse(state, sample)
+
+    def smoothed(x, weight):
+        return lfilter([weight], [1, weight - 1], x)
+
+    d = np.diff(audio.reshape(-1, RATE // 2000).mean(axis=1), prepend=0)
+    y = d / np.sqrt(smoothed(d**2, 0.02))
+    power, *r = (
+        smoothed(y * np.pad(y, (lag, 0))[: len(y)], 0.001)[-1] for lag in (0, *range(300, 364))
+    )
+    assert_allclose(state.autocorrelation, r, atol=1e-4)
+    assert tonality.measure(state) == pytest.approx(
+        np.sqrt(2 * np.mean(np.square(r))) / power, 1e-3
+    )
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.int16])

@@ -6,7 +6,7 @@ import tempfile
 import numpy as np
 import soundfile
 from pystoi import stoi
-from scipy.signal import resample_poly
+from scipy.signal import lfilter, resample_poly
 
 from livederev.evaluation.room import put_in_room, sample_speech, simulate_room
 from support.programs import run
@@ -50,6 +50,17 @@ def noise(frames, *channels, seed=0):
 
 def tone(hz, seconds, rate=RATE):
     return 0.1 * np.sin(2 * np.pi * hz * np.arange(round(seconds * rate)) / rate)
+
+
+def guitar(seconds, gap, seed=0):
+    """Plucked strings by Karplus and Strong, a note of a pentatonic scale every `gap` seconds."""
+    random, ring = np.random.default_rng(seed), 3 * RATE
+    sound = np.zeros(seconds * RATE + ring)
+    for start in range(0, seconds * RATE, round(gap * RATE)):
+        period = round(RATE / 110 / 2 ** (random.choice([0, 3, 5, 7, 10, 12, 15, 17, 19]) / 12))
+        pluck = np.pad(random.uniform(-0.1, 0.1, period), (0, ring - period))
+        sound[start : start + ring] += lfilter([1], [1, *[0] * (period - 1), -0.498, -0.498], pluck)
+    return sound[: seconds * RATE]
 
 
 def estoi(dry, audio):
