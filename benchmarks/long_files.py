@@ -1,4 +1,4 @@
-"""Memory and time of `livederev process` as files grow, and optionally a pipe of over 4 GiB."""
+"""Memory and time of `process` and of a preview as files grow, and optionally a pipe of over 4 GiB."""
 
 import argparse
 import subprocess
@@ -13,7 +13,7 @@ import soundfile
 from scipy.signal import resample_poly
 
 RATE, FAR_RATE = 48_000, 44_100
-PROCESS = [sys.executable, "-m", "livederev", "process"]
+LIVEDEREV = [sys.executable, "-m", "livederev"]
 # Measured from a small parent: a child's peak memory starts at that of whoever forked it.
 METER = """
 import resource, subprocess, sys
@@ -24,9 +24,29 @@ print(used.ru_maxrss / 1024, used.ru_utime + used.ru_stime)
 
 
 def measure(*arguments: object, stdin: object = None) -> list[float]:
-    """Peak memory in MB, and processor seconds."""
-    command = [sys.executable, "-c", METER, *PROCESS, "--overwrite", *map(str, arguments)]
+    """Peak memory in MB, and CPU seconds."""
+    return metered("process", "--overwrite", *arguments, stdin=stdin)
+
+
+def metered(*arguments: object, stdin: object = None) -> list[float]:
+    command = [sys.executable, "-c", METER, *LIVEDEREV, *map(str, arguments)]
     return [float(word) for word in subprocess.check_output(command, stdin=stdin).split()]
+
+
+def previews(minute: np.ndarray, folder: Path) -> Iterator[list[object]]:
+    """Of the last 20 s of three hours, as a ratio to the same of one minute."""
+    soundfile.write(sound := folder / "minute.wav", minute, RATE)
+    for suffix in ("wav", "mp3", "opus", "m4a"):
+        short, long = folder / f"short.{suffix}", folder / f"long.{suffix}"
+        looped = ["-stream_loop", "179", "-i", short, "-c", "copy", long]
+        for arguments in (["-i", sound, short], looped):
+            subprocess.run(["ffmpeg", "-v", "error", "-y", *arguments], check=True)
+        costs = [
+            metered("report", path, "--start", start, "--output", folder / "page.html")
+            for path, start in [(short, 39), (long, 180 * 60 - 21)] * 3
+        ]
+        ratios = np.median(costs[1::2], axis=0) / np.median(costs[::2], axis=0)
+        yield [suffix, *(f"{ratio:.2f}" for ratio in ratios)]
 
 
 def repeated(minute: np.ndarray, minutes: float, path: Path, rate: int = RATE) -> Path:
@@ -69,6 +89,8 @@ def main() -> None:
     huge = parser.parse_args().huge
     minute, rows = material.reverberant(None, 60, RATE), []
     with tempfile.TemporaryDirectory() as folder:
+        heading = ["Preview of 3 hours / of 1 minute", "Peak memory", "CPU time"]
+        material.print_table(heading, list(previews(minute, Path(folder))))
         runs = [(s, minutes, []) for s in ("wav", "flac") for minutes in (0.01, 3, 30)]
         for suffix, minutes, flags in [*runs, ("wav", 6.9, ["--method", "paper", "--offline"])]:
             source = repeated(minute, minutes, Path(folder, f"in.{suffix}"))
@@ -91,7 +113,7 @@ def main() -> None:
                 raise SystemExit(f"expected RF64 with {frames} frames, and got:\n{info}")
             label = f"pipe to {target.stat().st_size / 2**30:.2f} GiB of RF64"
             rows.append([label, 47.5, f"{memory:.0f}", f"{seconds:.1f}"])
-    material.print_table(["Input", "Minutes", "Peak memory, MB", "Processor seconds"], rows)
+    material.print_table(["Input", "Minutes", "Peak memory, MB", "CPU seconds"], rows)
 
 
 if __name__ == "__main__":

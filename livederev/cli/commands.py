@@ -1,5 +1,7 @@
 """Every command and its arguments. The work is imported only when it runs, so help is quick."""
 
+import functools
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -7,9 +9,11 @@ import click
 
 from livederev import __version__
 from livederev.cli.settings import with_config
+from livederev.files import pipes
 from livederev.plugin.systems import SYSTEMS
 
 _PATH = click.Path(path_type=Path, readable=False)
+_MAX_SECONDS = 1e9  # 30 years, which still fits FFmpeg's timestamps
 
 _rate = click.option("--rate", type=int, metavar="HZ", help="Sample rate, 8000 to 192000.")
 _channels = click.option("--channels", type=int, metavar="N", help="Channels, 1 to 32; default 1.")
@@ -37,6 +41,27 @@ def _track_choice(_context: click.Context, _option: click.Parameter, text: str |
     if not (text.isdecimal() and len(text) < 9 and int(text)):
         raise click.BadParameter(f"{text!r} is no track. Give its number, counted from 1, or all.")
     return int(text)
+
+
+def _seconds(_context: click.Context, _option: click.Parameter, value: float | None) -> object:
+    if value is not None and not value <= _MAX_SECONDS:  # nor NaN, which a range lets through
+        raise click.BadParameter(f"{value} is no time in a recording. Give it in seconds.")
+    return value
+
+
+def _reading_pipes_first(command: Callable[..., None]) -> Callable[..., None]:
+    """Before the settings and the engine load, as a recorder cannot wait for those."""
+
+    @functools.wraps(command)
+    def started(**arguments: Any) -> None:
+        source, far = arguments["source"], arguments["loudspeaker"]
+        paths = [None if source == "-" else Path(source)]
+        if far:
+            paths.append(None if far == pipes.STANDARD_INPUT else far)
+        with pipes.reading_ahead(*paths):
+            command(**arguments)
+
+    return started
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -83,6 +108,10 @@ def livederev() -> None:
 )
 @click.option("--offline", is_flag=True, help="With --method paper: Algorithm 1 on the whole file.")
 @_overwrite
+@click.option(
+    "--skip-existing", is_flag=True, help="Leave finished outputs alone, to resume a folder."
+)
+@_reading_pipes_first
 @with_config
 def process(**arguments: Any) -> None:
     """Clean a file, a video, a folder or a pipe.
@@ -222,18 +251,41 @@ def demo(**arguments: Any) -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print JSON: srmr, fwsegsnr, cd.")
 def score(**arguments: Any) -> None:
     """Measure how dry a recording of speech is."""
-    from livederev.cli import evaluate
+    from livederev.cli import score
 
-    evaluate.score(**arguments)
+    score.run(**arguments)
 
 
 @livederev.command()
 @click.argument("before", type=_PATH)
-@click.argument("after", type=_PATH)
+@click.argument("after", type=_PATH, required=False)
 @_reference
 @click.option("--output", type=_PATH, required=True, metavar="PAGE.html", help="Where to write it.")
+@click.option(
+    "--start",
+    type=click.FloatRange(min=0),
+    default=0.0,
+    callback=_seconds,
+    metavar="SECONDS",
+    help="Where the excerpt begins; default 0.",
+)
+@click.option(
+    "--duration",
+    type=click.FloatRange(min=0, min_open=True),
+    callback=_seconds,
+    metavar="SECONDS",
+    help="Its length, up to 600; default: 20 for a preview, else to the end.",
+)
+@with_config
 def report(**arguments: Any) -> None:
-    """Write a page to see and hear a before and an after."""
-    from livederev.cli import evaluate
+    """Write a page to see and hear a before and an after.
 
-    evaluate.report(**arguments)
+    Without AFTER it is a preview: an excerpt of BEFORE is processed with the settings given.
+
+    \b
+      livederev report talk.wav dry.wav --output page.html
+      livederev report episode.mp3 --start 600 --depth 0.5 --output page.html
+    """
+    from livederev.cli import report
+
+    report.run(**arguments)

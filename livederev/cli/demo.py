@@ -8,14 +8,14 @@ import click
 import numpy as np
 import soundfile
 
-from livederev.cli.evaluate import MARK, refuse_unless_ours, write_page
 from livederev.cli.messages import printable, say
+from livederev.cli.report import MARK, refuse_unless_ours, write_page
 from livederev.config.settings import Config
-from livederev.evaluation import report, room
+from livederev.evaluation import levels, report, room
 from livederev.evaluation.measures import Signal
 from livederev.files.common.audio import Description, Source
 from livederev.files.formats import containers
-from livederev.files.replacing import explain_write_errors, replace_when_done
+from livederev.files.replacing.target import explain_write_errors, replace_when_done
 from livederev.files.writing import outputs
 from livederev.processor import Dereverberator, without_delay
 
@@ -46,12 +46,18 @@ def run(folder: Path, config: Config) -> None:
     after = np.concatenate(list(without_delay(Dereverberator(rate, 1, config), pairs)))[:, 0]
 
     form = Description(rate, 1, "PCM_16", frames=len(before), exact=True, tags={"comment": MARK})
-    clips = [report.Clip("before.wav", before, rate), report.Clip("after.wav", after, rate)]
+    sounds = {"before.wav": before, "after.wav": after, "the demo's synthetic voice": dry}
+    *clips, source = (
+        report.Clip(name, sound, rate, levels.of_mono(sound, rate))
+        for name, sound in sounds.items()
+    )
     for clip in clips:
         path = folder / clip.name
-        with explain_write_errors(path), replace_when_done(path, overwrite=True) as scratch:
+        with (
+            explain_write_errors(path),
+            replace_when_done(path, overwrite=True, notify=say) as scratch,
+        ):
             outputs.write(scratch, containers.WAV, [Source(form, iter([clip.audio[:, None]]))])
-    source = report.Clip("the demo's synthetic voice", dry, rate)
     html, was, now = report.build(clips[0], clips[1], source, say)
     write_page(html, paths["page"])
 

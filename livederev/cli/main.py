@@ -12,7 +12,7 @@ import click
 
 from livederev.cli.commands import livederev
 from livederev.cli.messages import NoticeHandler, say
-from livederev.errors import LivederevError
+from livederev.errors import LivederevError, describe
 
 DONE, FAILED, WRONG_USAGE = 0, 1, 2
 
@@ -59,5 +59,5 @@ def _run(arguments: list[str]) -> int:
     except Exception as error:
         if os.environ.get("LIVEDEREV_DEBUG"):
             raise
-        say(f"{type(error).__name__}: {error}. For a bug report, run with LIVEDEREV_DEBUG=1.")
+        say(f"{describe(error)}. For a bug report, run with LIVEDEREV_DEBUG=1.")
     return FAILED

@@ -7,7 +7,7 @@ import urllib.request
 from livederev.cli.messages import say
 from livederev.dsp.deep import choice
 from livederev.errors import LivederevError
-from livederev.files.replacing import explain_write_errors, replace_when_done
+from livederev.files.replacing.target import explain_write_errors, replace_when_done
 
 PATIENCE_SECONDS = 30  # for each answer, and not for the whole file
 
@@ -19,7 +19,7 @@ def fetch() -> None:
         return
     with explain_write_errors(target):
         target.parent.mkdir(parents=True, exist_ok=True)
-        with replace_when_done(target, overwrite=True) as scratch:
+        with replace_when_done(target, overwrite=True, notify=say) as scratch:
             say(f"fetching {choice.SIZE / 1e6:.0f} MB from {choice.URL}")
             scratch.write_bytes(_download())
     say(f"wrote {target}, by Hendrik Schröter and contributors (MIT or Apache 2.0).")

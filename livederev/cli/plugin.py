@@ -9,7 +9,7 @@ import click
 from livederev.cli import lasting_microphone, web
 from livederev.cli.messages import say
 from livederev.errors import LivederevError
-from livederev.files.replacing import explain_write_errors
+from livederev.files.replacing.target import explain_write_errors
 from livederev.plugin import places, systems
 from livederev.plugin.build import build as build_files
 

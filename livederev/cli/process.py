@@ -9,19 +9,23 @@ from pathlib import Path
 import click
 
 from livederev.cli.messages import say
+from livederev.cli.settings import flags_given
 from livederev.config.settings import Config
 from livederev.errors import LivederevError
 from livederev.files import folder
 from livederev.files.common.audio import Description, TrackChoice
-from livederev.files.convert import convert
+from livederev.files.convert import convert, is_finished, same_file
 from livederev.files.formats import pcm
 from livederev.files.job import Options, Progress
-from livederev.files.loudspeaker.file import STANDARD_INPUT
 from livederev.files.loudspeaker.matching import LoudspeakerFolder
-from livederev.files.replacing import explain_write_errors
+from livederev.files.pipes import STANDARD_INPUT
+from livederev.files.replacing.target import explain_write_errors
 from livederev.offline import unfit_setting
 
-_NOT_FOR_ANOTHER_RUN = ("overwrite", "jobs", "keep_format", "loudspeaker")
+_NOT_FOR_ANOTHER_RUN = ("overwrite", "skip_existing", "jobs", "keep_format", "loudspeaker")
+_NO_RESUMING_IN_PLACE = (
+    "in place, --skip-existing cannot tell a cleaned file from its original. Name another OUTPUT."
+)
 
 
 def run(
@@ -33,6 +37,7 @@ def run(
     jobs: int | None,
     offline: bool,
     overwrite: bool,
+    skip_existing: bool,
     track: TrackChoice,
     keep_format: bool,
     loudspeaker: Path | None,
@@ -55,23 +60,33 @@ def run(
         raise click.UsageError(
             "--loudspeaker and --loudspeaker-channel each name the loudspeaker. Leave one out."
         )
+    if skip_existing and overwrite:
+        raise click.UsageError(
+            "--skip-existing keeps the outputs that exist, and --overwrite replaces them. "
+            "Leave one out."
+        )
+    if skip_existing and target == "-":
+        raise click.UsageError("--skip-existing needs an OUTPUT to look for. Name one.")
     described = _describe_raw(raw, rate, channels)
     options = Options(
         config,
         described,
         overwrite,
+        skip_existing,
         offline,
         track,
         keep_format,
         loudspeaker,
         loudspeaker_channel,
-        _flags_given(),
+        flags_given(but=_NOT_FOR_ANOTHER_RUN),
     )
     reading, writing = (None if name == "-" else Path(name) for name in (source, target))
 
     if reading and reading.is_dir():
         if writing is None or (writing.exists() and not writing.is_dir()):
             raise click.UsageError(f"{reading} is a folder, so OUTPUT must name a folder too.")
+        if skip_existing and writing.exists() and writing.samefile(reading):
+            raise click.UsageError(_NO_RESUMING_IN_PLACE)
         if loudspeaker:
             _check_loudspeaker_folder(reading, loudspeaker)
         _run_folder(reading, writing, options, jobs)
@@ -85,6 +100,12 @@ def run(
     into = writing if writing and (writing.is_dir() or target.endswith(("/", os.sep))) else None
     if reading and into:
         writing = into / folder.output_name(reading, options)
+    if skip_existing and writing:
+        if same_file(reading, writing):
+            raise click.UsageError(_NO_RESUMING_IN_PLACE)
+        if is_finished(reading, writing, say):
+            say(f"{writing} exists, so it is skipped.")
+            return
     if loudspeaker:
         found = _loudspeaker_file(reading, writing, loudspeaker, raw is not None)
         options = dataclasses.replace(options, loudspeaker=found)
@@ -95,33 +116,24 @@ def run(
         convert(reading, writing, options, say, progress)
 
 
-def _flags_given() -> tuple[str, ...]:
-    """Those that another run on one file would need, but for its loudspeaker."""
-    context, words = click.get_current_context(), []
-    for option in context.command.params:
-        name = option.name or ""
-        given = context.get_parameter_source(name) == click.core.ParameterSource.COMMANDLINE
-        if not (given and isinstance(option, click.Option)) or name in _NOT_FOR_ANOTHER_RUN:
-            continue
-        value = context.params[name]
-        if option.is_flag:
-            words.append((option.opts if value else option.secondary_opts)[0])
-        else:
-            words += [f"{option.opts[0]}={one}" for one in (value if option.multiple else [value])]
-    return tuple(words)
-
-
 def _run_folder(source: Path, target: Path, options: Options, jobs: int | None) -> None:
     with _progress_bar(wanted=True) as progress:
         summary = folder.convert_folder(source, target, options, jobs, say, progress)
     for failure in summary.failures:
         say(failure)
-    skipped = f", {summary.skipped} skipped (not audio files)" if summary.skipped else ""
-    say(f"{summary.done} done, {len(summary.failures)} failed{skipped}.")
-    if summary.became_wav:
-        say("memos and videos came out as WAV. With --keep-format they stay what they are.")
+    say(f"{summary.done} done, {len(summary.failures)} failed{_describe_skipped(summary)}.")
     if summary.failures:
         raise click.exceptions.Exit(1)
+
+
+def _describe_skipped(summary: folder.Summary) -> str:
+    finished, others = summary.finished_before, summary.skipped
+    if finished and others:
+        return f", {finished + others} skipped ({finished} finished before, {others} not audio)"
+    if finished or others:
+        why = "finished before" if finished else "not audio files"
+        return f", {finished or others} skipped ({why})"
+    return ""
 
 
 def _check_loudspeaker_folder(source: Path, loudspeaker: Path) -> None:

@@ -118,6 +118,22 @@ def with_config(command: Callable[..., None]) -> Callable[..., None]:
     return wrapped
 
 
+def flags_given(but: tuple[str, ...]) -> tuple[str, ...]:
+    """The running command's options as they could be typed again, but for those of these names."""
+    context, words = click.get_current_context(), []
+    for option in context.command.params:
+        name = option.name or ""
+        given = context.get_parameter_source(name) == click.core.ParameterSource.COMMANDLINE
+        if not (given and isinstance(option, click.Option)) or name in but:
+            continue
+        value = context.params[name]
+        if option.is_flag:
+            words.append((option.opts if value else option.secondary_opts)[0])
+        else:
+            words += [f"{option.opts[0]}={one}" for one in (value if option.multiple else [value])]
+    return tuple(words)
+
+
 def _combine(file: str | None, assignments: tuple[str, ...], flags: dict[str, Any]) -> "Config":
     """Flags beat --set, which beats --config."""
     from livederev.config import text

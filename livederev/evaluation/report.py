@@ -13,6 +13,7 @@ import soundfile
 
 from livederev.errors import Notify
 from livederev.evaluation import pictures, scoring
+from livederev.evaluation.levels import Levels
 from livederev.evaluation.measures import RATE, Signal
 
 MAX_SECONDS = 600
@@ -25,8 +26,9 @@ _PLAYBACK_PEAK = 0.9
 @dataclass(frozen=True)
 class Clip:
     name: str
-    audio: Signal  # (frames,) or (frames, channels)
+    audio: Signal  # (frames,): the channel that is shown
     rate: int
+    levels: Levels  # of all its channels
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,9 @@ Scores = dict[str, float]
 
 
 def build(
-    before: Clip, after: Clip, reference: Clip | None, notify: Notify
+    before: Clip, after: Clip, reference: Clip | None, notify: Notify, start: float = 0.0
 ) -> tuple[str, Scores, Scores]:
-    """Return the page, and the scores before and after."""
+    """Return the page, and the scores before and after. The clips begin at second `start`."""
     clips = (before, after)
     heard = [scoring.prepare(clip.audio, clip.rate, clip.name) for clip in clips]
     length = min(map(len, heard))
@@ -77,8 +79,11 @@ def build(
         level_top=level_top,
         level_middle=level_top - pictures.RANGE_DB // 2,
         level_foot=level_top - pictures.RANGE_DB,
-        times="".join(f"<span>{seconds * quarter / 4:.1f} s</span>" for quarter in range(5)),
+        times="".join(
+            f"<span>{start + seconds * quarter / 4:.1f} s</span>" for quarter in range(5)
+        ),
         rows="".join(_row(key, scores[0][key], scores[1][key]) for key in scores[0]),
+        levels=_level_rows(before.levels, after.levels),
         reference=(
             f"The dry voice is {_text(reference.name)}."
             if reference
@@ -101,6 +106,23 @@ def _row(key: str, before: float, after: float) -> str:
         f"<small>{measure.label}; {measure.direction} is better</small>"
         f"<td>{before:.2f}<td>{after:.2f}<td>{verdict(key, before, after)}"
     )
+
+
+def _level_rows(before: Levels, after: Levels) -> str:
+    rows = (
+        ("Loudness", "Integrated, LUFS (ITU-R BS.1770)", before.loudness, after.loudness, "LU"),
+        ("Peak", "Highest sample, dBFS", before.peak, after.peak, "dB"),
+    )
+    text = ""
+    for label, meaning, was, now, unit in rows:
+        cells = [f"{x:.1f}" if math.isfinite(x) else "too faint or short" for x in (was, now)]
+        change = f"{now - was:+z.1f} {unit}" if math.isfinite(now - was) else ""
+        text += (
+            f"<tr><th scope=row>{label}<small>{meaning}</small><td>{'<td>'.join(cells)}<td>{change}"
+        )
+    if round(after.peak, 1) > 0:
+        text += "<small>over full scale: lower --gain</small>"
+    return text
 
 
 def _side_by_side(before: Clip, after: Clip, seconds: float) -> bytes:

@@ -8,12 +8,14 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from livederev.errors import LivederevError, Notify
-from livederev.files.convert import convert
+from livederev.errors import LivederevError, Notify, describe
+from livederev.files.convert import convert, is_finished
 from livederev.files.formats import containers
 from livederev.files.job import Options
 from livederev.files.loudspeaker import matching
-from livederev.files.replacing import explain_write_errors
+from livederev.files.pipes import is_pipe
+from livederev.files.replacing.scratch import remove_stale
+from livederev.files.replacing.target import explain_write_errors
 
 # Of talk.m2ts and talk.mp4 the second becomes talk.wav, as scripts that knew only it expect.
 _NAMED_LAST = (".qta", ".ts", ".m2ts", ".3g2")
@@ -23,11 +25,11 @@ _NAMED_LAST = (".qta", ".ts", ".m2ts", ".3g2")
 class Summary:
     done: int = 0
     skipped: int = 0  # not audio, going by the name
-    became_wav: int = 0  # memos and videos, whose format could have been kept
+    finished_before: int = 0  # and so skipped too
     failures: list[str] = field(default_factory=list)
 
 
-class _Abandoned(Exception):
+class _Abandoned(BaseException):
     """Ends a worker's file once the main thread has been interrupted."""
 
 
@@ -42,14 +44,26 @@ def convert_folder(
     """Convert every recording under `source`. A failure is listed, and the rest go on."""
     summary = Summary()
     pairs = _plan(source, target, options, summary)
+    if not pairs and not summary.failures:
+        raise LivederevError(f"{source} holds no audio files. Check the path and their extensions.")
+    # Once for each folder: listing it for each of its files would take quadratic time.
+    for folder in {Path(os.path.realpath(output)).parent for output in pairs.values()}:
+        remove_stale(folder)
+    if options.skip_existing:
+        summary.finished_before = len(pairs)
+        pairs = {path: out for path, out in pairs.items() if not is_finished(path, out, notify)}
+        summary.finished_before -= len(pairs)
     loudspeakers: dict[Path, Path] = {}
     if options.loudspeaker:
         fars = matching.LoudspeakerFolder(options.loudspeaker, options.raw is not None)
         loudspeakers = fars.match(source, target, pairs, summary.failures.append)
         pairs = {path: pairs[path] for path in loudspeakers}
-    if not pairs and not summary.failures:
-        raise LivederevError(f"{source} holds no audio files. Check the path and their extensions.")
-    sizes = {path: path.stat().st_size + 1 if path.exists() else 1 for path in pairs}
+    own_options = {
+        path: dataclasses.replace(options, loudspeaker=loudspeakers.get(path), sweep=False)
+        for path in pairs
+    }
+    _announce_wav(source, target, pairs, options, own_options, notify)
+    sizes = {path: os.path.getsize(path) + 1 if os.path.exists(path) else 1 for path in pairs}
     total, finished = sum(sizes.values()), 0.0
     interrupted, lock = threading.Event(), threading.Lock()
 
@@ -69,15 +83,13 @@ def convert_folder(
         try:
             with explain_write_errors(output):
                 output.parent.mkdir(parents=True, exist_ok=True)
-            if output.name != path.name:
-                why = "" if _is_memo_or_video(path) else "that format is only read, so "
-                notify(f"{path}: {why}its sound goes to {output.name}.")
-            own = dataclasses.replace(options, loudspeaker=loudspeakers.get(path))
-            convert(path, output, own, notify, advance)
+            convert(path, output, own_options[path], notify, advance)
         except LivederevError as error:
             return str(error)
-        except (OSError, MemoryError) as error:
-            return f"{path}: {error or 'out of memory'}."
+        except MemoryError as error:
+            return f"{path}: {describe(error)}. Try again with --jobs 1."
+        except Exception as error:
+            return f"{path}: {describe(error)}. Try this file by itself, to learn more."
         finally:
             advance(1.0)
         return None
@@ -91,9 +103,6 @@ def convert_folder(
         pool.shutdown(cancel_futures=True)
     summary.done = len(pairs) - len(failures)
     summary.failures += failures
-    summary.became_wav = sum(
-        _is_memo_or_video(p) and p.name != out.name for p, out in pairs.items()
-    )
     return summary
 
 
@@ -103,14 +112,43 @@ def output_name(source: Path, options: Options) -> str:
     return source.name if options.raw or source.suffix.lower() in kept else f"{source.stem}.wav"
 
 
-def _is_memo_or_video(path: Path) -> bool:
-    return path.suffix.lower() in containers.MEMOS_AND_VIDEOS
+def _announce_wav(
+    source: Path,
+    target: Path,
+    pairs: dict[Path, Path],
+    options: Options,
+    own_options: dict[Path, Options],
+    notify: Notify,
+) -> None:
+    """Before any work. The advice works whether this run is interrupted or left to finish."""
+    renamed = [path for path, output in pairs.items() if output.name != path.name]
+    keepable = [path for path in renamed if path.suffix.lower() in containers.MEMOS_AND_VIDEOS]
+    in_place = os.path.realpath(source) == os.path.realpath(target)
+    for path in renamed:
+        container = containers.MEMOS_AND_VIDEOS.get(path.suffix.lower())
+        why = "" if container else "that format is only read, so "
+        video = (
+            container.picture if container else path.suffix.lower() in containers.READ_ONLY_VIDEOS
+        )
+        picture = ", without any picture" if video else ""
+        remedy = ""
+        if container and in_place:  # a second run on the folder would clean its other files twice
+            remedy = (
+                f" To clean it in place: {own_options[path].command(path, path, '--overwrite')}"
+            )
+        notify(f"{path}: {why}its sound will go to {pairs[path].name}{picture}.{remedy}")
+    if keepable and in_place:
+        notify("without --keep-format, memos and videos stay as they are, with a WAV beside each.")
+    elif keepable:
+        again = "--overwrite" if options.overwrite else "--skip-existing"
+        command = options.command(source, target, "--keep-format", again)
+        notify(f"memos and videos will come out as WAV. To keep their format: {command}")
 
 
 def _is_recording(path: Path, raw: bool) -> bool:
     suffixes = containers.RAW_SUFFIXES if raw else containers.READABLE_SUFFIXES
     # ._name is where macOS keeps a file's attributes; a named pipe would never end.
-    if path.suffix.lower() not in suffixes or path.name.startswith("._") or path.is_fifo():
+    if path.suffix.lower() not in suffixes or path.name.startswith("._") or is_pipe(path):
         return False
     if path.suffix.lower() not in (".ts", ".mts"):
         return True
@@ -133,7 +171,7 @@ def _plan(source: Path, target: Path, options: Options, summary: Summary) -> dic
         subfolders[:] = sorted(
             name for name in subfolders if os.path.realpath(Path(folder, name)) not in not_inputs
         )
-        summary.skipped += sum(Path(folder, name).is_symlink() for name in subfolders)
+        summary.skipped += sum(os.path.islink(Path(folder, name)) for name in subfolders)
         taken = {name.casefold() for name in names}
         for name in sorted(names, key=lambda name: (name.lower().endswith(_NAMED_LAST), name)):
             path = Path(folder, name)

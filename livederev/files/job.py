@@ -20,7 +20,7 @@ from livederev.files.formats.containers import Container
 from livederev.files.loudspeaker.channel import take_out
 from livederev.files.loudspeaker.file import LoudspeakerFile
 from livederev.files.reading.inputs import gather, open_input
-from livederev.files.replacing import is_stream
+from livederev.files.replacing.target import is_stream
 from livederev.files.writing import outputs, peaks
 from livederev.processor import Dereverberator, without_delay
 from livederev.samples import describe_replaced
@@ -38,12 +38,19 @@ class Options:
     config: Config
     raw: Description | None = None
     overwrite: bool = False
+    skip_existing: bool = False
     offline: bool = False
     track: TrackChoice = None
     keep_format: bool = False  # where the output's name is ours to choose
     loudspeaker: Path | None = None  # a file, or STANDARD_INPUT; for a folder, a folder
     loudspeaker_channel: int | None = None  # counted from 1
     flags: tuple[str, ...] = ()  # that gave all this but the loudspeaker, for a command to suggest
+    sweep: bool = True  # whether stale scratch files beside the output are still to be removed
+
+    def command(self, source: Path, target: Path, *flags: str) -> str:
+        """To suggest: the same settings for other paths."""
+        loudspeaker = [f"--loudspeaker={self.loudspeaker}"] if self.loudspeaker else []
+        return naming.command(source, target, [*self.flags, *loudspeaker, *flags])
 
 
 class Job:

@@ -3,8 +3,10 @@
 import os
 import pty
 import select
+import socket
 import struct
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -13,6 +15,7 @@ import pytest
 import soundfile
 from numpy.testing import assert_array_equal
 
+from livederev.files.pipes import BUFFER_BYTES
 from support.converting import decoded, process
 from support.programs import LIVEDEREV, ffmpeg, livederev, run
 from support.signals import RATE
@@ -145,3 +148,74 @@ def test_named_pipes_are_streamed_through_and_not_replaced():
         livederev("process", "/dev/stdin", "out", stdin=short)
         assert len(decoded(reader.stdout.read())) == 2000
     assert Path("out").is_fifo()
+
+
+# The command, held at its first heavy import until the file `go` exists.
+HELD_AT_THE_START = """
+import os, sys, time
+
+class Hold:
+    def find_spec(name, *_):
+        while name in ("numpy", "pydantic", "numba") and not os.path.exists("go"):
+            time.sleep(0.01)
+
+sys.meta_path.insert(0, Hold)
+import livederev.__main__
+"""
+
+
+def held(*arguments):
+    command = [sys.executable, "-c", HELD_AT_THE_START, "process", *map(str, arguments)]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0)
+
+
+def offer(pipe, data, patience=60):
+    """Write until the reader takes nothing for that long. Return how much it took."""
+    os.set_blocking(pipe.fileno(), False)
+    sent = 0
+    while sent < len(data) and select.select([], [pipe], [], patience)[1]:
+        sent += pipe.write(data[sent : sent + 65536]) or 0
+    return sent
+
+
+@pytest.mark.parametrize("source", ["-", "/dev/stdin", "fifo"])
+def test_a_recorder_is_read_before_anything_is_loaded_and_nothing_is_lost(source):
+    os.mkfifo("fifo")
+    data = samples() * 10  # 30 s, and 30 times what a pipe holds
+    Path("in.raw").write_bytes(data)
+    with held(source, "piped.raw", *RAW) as child:
+        try:
+            with open("fifo", "wb", 0) if source == "fifo" else child.stdin as pipe:
+                assert offer(pipe, data) == len(data)
+        finally:
+            Path("go").touch()
+    livederev("process", "in.raw", "file.raw", *RAW)
+    assert child.returncode == 0 and Path("piped.raw").read_bytes() == Path("file.raw").read_bytes()
+
+
+def test_what_is_read_ahead_is_bounded():
+    with held("-", "out.raw", *RAW) as child:
+        try:
+            assert offer(child.stdin, bytes(BUFFER_BYTES)) == BUFFER_BYTES
+            assert offer(child.stdin, bytes(BUFFER_BYTES), patience=1) < 1 << 20
+        finally:
+            child.kill()
+
+
+def test_standard_input_is_left_alone_when_it_is_not_the_input():
+    """As in a shell's `while read` loop."""
+    reading, writing = os.pipe()
+    with open(reading, "rb") as names:
+        os.write(writing, b"next.wav\n")
+        os.close(writing)
+        livederev("process", "talk.wav", "out.wav", stdin=names)
+        assert names.read() == b"next.wav\n"
+
+
+def test_a_connection_that_breaks_is_no_quiet_end():
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        theirs.send(b"unread, so that closing resets the connection")
+        ours.sendall(samples()[:4000])
+        ours.close()
+        assert "cannot read it" in livederev("process", *RAW, stdin=theirs, status=1).stderr

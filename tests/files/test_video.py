@@ -12,7 +12,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from livederev import LivederevError
-from support.converting import process
+from support import boxes
+from support.converting import advised, assert_left_alone, in_place, process
 from support.films import (
     HOLE,
     SECONDS,
@@ -173,6 +174,65 @@ def test_sound_that_outruns_its_timestamps_is_kept_in_sync_with_a_note():
     assert len(as_played("out.mkv")) / RATE == pytest.approx(SECONDS - 0.12, abs=0.025)
 
 
+@pytest.mark.parametrize("suffix", ["mp4", "mkv"])
+def test_many_small_overlaps_add_up_and_are_refused_in_place(command, suffix):
+    name = film(f"in.{suffix}", "-c:a", "aac", "-af", "asetpts='if(gte(T,3),PTS-2/TB,PTS)'")
+    assert_left_alone(name, "costs (1.9|2.0). s")
+    assert "overlaps" in command(*advised(command(name, name, "--overwrite", status=1)))
+
+
+def test_so_do_those_of_clips_that_were_joined():
+    film("clip.mp4", "-c:a", "aac", "-ar", 16000, seconds=1)
+    Path("list.txt").write_text("file clip.mp4\n" * 12)
+    ffmpeg("-f", "concat", "-i", "list.txt", "-c", "copy", "joined.mp4")
+    assert_left_alone("joined.mp4", "overlaps")
+
+
+def test_one_slight_overlap_is_only_noted():
+    in_place(restamp("in.mkv", lambda time: -0.04 * (time > 3)), notes="costs 0.04 s")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "codec"),
+    [
+        ("flv", "libmp3lame"),
+        ("mkv", "libmp3lame"),
+        ("mkv", "libopus"),
+        ("webm", "libopus"),
+        ("ts", "mp2"),
+    ],
+)
+def test_a_codec_that_quicktime_plays_as_silence_does_not_go_into_mp4(suffix, codec):
+    picture = ("-c:v", "libvpx-vp9", "-deadline", "realtime") * (suffix == "webm")
+    name = film(f"in.{suffix}", *picture, "-c:a", codec)
+    assert "becomes AAC" in process(name, "out.mp4", strength=0)
+    assert streams("out.mp4", "audio")[0]["codec_name"] == "aac"
+    assert lip_slip(name, "out.mp4") < 0.025
+
+
+ENCRYPTION = ("-encryption_scheme", "cenc-aes-ctr", "-encryption_key", "a" * 32)
+ENCRYPTION += ("-encryption_kid", "b" * 32)
+
+
+@pytest.mark.parametrize("name", ["in.mp4", "in.m4a"])
+def test_an_encrypted_file_is_called_so(command, name):
+    film(name, *ENCRYPTION, *["-vn"] * name.endswith("m4a"))
+    for arguments in ((name, "out.wav"), (name, name, "--overwrite")):
+        (said,) = command(*arguments, status=1).splitlines()
+        assert "is encrypted" in said and "damaged" not in said
+    assert not Path("out.wav").exists()
+
+
+def test_so_is_one_encrypted_track_of_two(command):
+    ffmpeg("-i", "talk.wav", "-map", 0, "-map", 0, "two.m4a")
+    sinf = boxes.box(b"sinf", boxes.box(b"frma", b"mp4a"))
+    table = "moov/trak:1/mdia/minf/stbl/stsd"
+    boxes.add("two.m4a", f"{table}/mp4a", sinf)
+    boxes.rewrite("two.m4a", table, lambda old: old.replace(b"mp4a", b"enca", 1))
+    assert "is encrypted" in command("two.m4a", "out.wav", "--track", 2, status=1)
+    command("two.m4a", "out.wav", "--track", 1)
+
+
 def test_a_long_hole_is_filled_and_an_absurd_one_refused():
     process(restamp("long.mkv", lambda time: 40 * (time > 3)), "out.flac")
     assert soundfile.info("out.flac").duration == pytest.approx(SECONDS + 40, abs=0.005)
@@ -281,6 +341,31 @@ def test_a_phones_video_keeps_its_rotation_kind_of_hevc_place_and_timecode():
     assert after["tags"]["timecode"] == before["tags"]["timecode"]
     for key in ("com.apple.quicktime.location.ISO6709", "creation_time"):
         assert probe("out.mov")["format"]["tags"][key] == probe("in.mov")["format"]["tags"][key]
+
+
+def test_an_iphones_date_and_place_go_where_photos_looks_for_them():
+    tags = {
+        "com.apple.quicktime.creationdate": "2024-05-06T07:08:09+0200",
+        "com.apple.quicktime.location.ISO6709": "+48.8584+002.2945+035.000/",
+    }
+    keys = b"".join(boxes.box(b"mdta", name.encode()) for name in tags)
+    values = b"".join(
+        boxes.box(
+            number.to_bytes(4), boxes.box(b"data", (1).to_bytes(4) + bytes(4) + text.encode())
+        )
+        for number, text in enumerate(tags.values(), 1)
+    )
+    meta = boxes.box(b"hdlr", bytes(8) + b"mdta" + bytes(14))
+    meta += boxes.box(b"keys", len(tags).to_bytes(8) + keys) + boxes.box(b"ilst", values)
+    boxes.add(film("in.mov"), "moov", boxes.box(b"meta", meta))
+
+    assert process("in.mov", "out.mp4", strength=0) == ""
+    assert boxes.body("out.mp4", "moov/meta/hdlr")[8:12] == b"mdta"
+    for name, text in tags.items():
+        assert name.encode() in boxes.body("out.mp4", "moov/meta/keys")
+        assert probe("out.mp4")["format"]["tags"][name] == text
+    assert b"keys" not in boxes.body("out.mp4", "moov/udta")
+    assert lip_slip("in.mov", "out.mp4") < 0.025
 
 
 def test_a_track_that_nothing_decodes_is_not_lost_in_place():

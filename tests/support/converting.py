@@ -1,6 +1,8 @@
 """`livederev process` without the cost of a new process, and ffmpeg's view of the result."""
 
 import json
+import re
+import shlex
 import shutil
 from pathlib import Path
 
@@ -13,11 +15,11 @@ from livederev.files.job import Options
 from support.programs import ffmpeg, run
 
 
-def process(source, target, overwrite=False, track=None, **settings):
+def process(source, target, overwrite=False, track=None, progress=lambda share: None, **settings):
     """Return the notes for the user, joined."""
     notes = []
     options = Options(Config(**settings), overwrite=overwrite, track=track)
-    convert(Path(source), Path(target), options, notes.append, lambda share: None)
+    convert(Path(source), Path(target), options, notes.append, progress)
     return "\n".join(notes)
 
 
@@ -35,6 +37,12 @@ def assert_left_alone(name, words):
         process(name, name, overwrite=True)
     assert Path(name).read_bytes() == before
     assert not list(Path().glob(".livederev*"))
+
+
+def advised(message):
+    """The arguments of the `livederev process` command with which a line of it ends."""
+    (command,) = re.findall(r": livederev process (.*)", message)
+    return shlex.split(command)
 
 
 def decoded(source):

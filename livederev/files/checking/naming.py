@@ -1,8 +1,10 @@
-"""Puts losses into sentences."""
+"""Puts losses into sentences, and remedies into commands."""
 
+import os
 import shlex
 import subprocess
 import sys
+from collections.abc import Iterable
 from itertools import count
 from pathlib import Path
 
@@ -35,16 +37,16 @@ def sentences(lost: Contents, where: str) -> list[str]:
     return said
 
 
-def command_beside(source: Path, flags: list[str]) -> str:
-    """One that cleans a file into a name that is free."""
+def free_name_beside(source: Path) -> Path:
     names = (source.with_stem(f"{source.stem}-dry{n if n > 1 else ''}") for n in count(1))
-    paths = (source, next(name for name in names if not name.is_symlink() and not name.exists()))
-    words = [
-        "livederev",
-        "process",
-        *(f"./{p}" if str(p).startswith("-") else str(p) for p in paths),
-    ]
-    return (subprocess.list2cmdline if sys.platform == "win32" else shlex.join)([*words, *flags])
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def command(source: Path, target: Path, flags: Iterable[str]) -> str:
+    """A `livederev process` that the user's shell takes as it stands."""
+    paths = (f"./{path}" if str(path).startswith("-") else str(path) for path in (source, target))
+    words = ["livederev", "process", *paths, *flags]
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
 def _listed(names: set[str]) -> str:

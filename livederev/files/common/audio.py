@@ -1,5 +1,6 @@
 """What every reader hands to every writer."""
 
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
@@ -27,6 +28,10 @@ Edits = tuple[tuple[float, float, float], ...]
 """In seconds, each stretch that is played: from where in its track, at what time, and how long."""
 
 JOINED = "it is several recordings joined, which become one, with the first one's tags."
+ENCRYPTED = (
+    "its sound is encrypted (DRM), and cannot be read without the key. "
+    "Export an unprotected copy from the program that plays it."
+)
 UNDERSTATED = "its header understates its length, so the rest is read as sound too."
 
 
@@ -68,6 +73,16 @@ class Source:
 class Remarks:
     note: Notify
     loss: Notify  # tells of sound or picture that the output lacks, and may raise to prevent that
+
+
+def between(blocks: Iterator[Block], first: int, end: int = sys.maxsize) -> Iterator[Block]:
+    """The frames from `first` up to `end`. No block beyond those is taken."""
+    at = 0
+    for block in blocks:
+        if len(part := block[max(first - at, 0) : end - at]):
+            yield part
+        if (at := at + len(block)) >= end:
+            return
 
 
 def describe_truncation(frames: int, rate: int) -> str:

@@ -39,6 +39,12 @@ def layout(mask: int | None, channels: int) -> str:
     return "+".join(name for bit, name in enumerate(POSITIONS) if mask >> bit & 1)
 
 
+def positions(mask: int | None, channels: int) -> list[str]:
+    """Each channel's speaker, or for all of them an empty string."""
+    names = layout(mask, channels).split("+")
+    return names if len(names) == channels else [""] * channels
+
+
 def usual_mask(channels: int) -> int | None:
     return mask_of(_VORBIS_ORDERS[channels].split()) if channels in _VORBIS_ORDERS else None
 

@@ -34,6 +34,9 @@ class Container:
     many_tracks: bool = False
     picture: bool = False
     max_bytes: int | None = None
+    avoided: tuple[
+        str, ...
+    ] = ()  # of its codecs: kept in a file of its own kind, and not brought in
     # Set by `for_original`:
     own: bool = False  # whether the input is of this kind already
     splices: bool = False  # whether it is written as a copy of the input, with new sound
@@ -77,7 +80,10 @@ def _video(name: str, muxer: str, *codecs: str) -> Container:
     return Container(name, muxer, codecs, many_tracks=True, picture=True)
 
 
-MP4 = _video("MP4", "mp4", "aac", "alac", "mp3", "mp2", *_DOLBY, "opus", "flac")
+MP4 = dataclasses.replace(
+    _video("MP4", "mp4", "aac", "alac", "mp3", "mp2", *_DOLBY, "opus", "flac"),
+    avoided=("mp3", "mp2", "opus"),  # QuickTime is reported to play these as silence
+)
 MOV = _video("MOV", "mov", "aac", "alac", "mp3", "mp2", *_DOLBY, *_WAV_CODECS, *_AU_CODECS)
 _MKV = _video(
     "Matroska", "matroska", "aac", "flac", "alac", "mp3", "mp2", *_DOLBY, "opus", "vorbis",
@@ -109,9 +115,8 @@ MEMOS_AND_VIDEOS = {
 
 CONTAINERS = SOUND_FILES | MEMOS_AND_VIDEOS
 RAW_SUFFIXES = (".raw", ".pcm", *(f".{name}" for name in pcm.RAW_FORMATS))
-READ_ONLY_SUFFIXES = (
-    ".wma", ".amr", ".ac3", ".wv", ".mp2", ".avi", ".wmv", ".flv", ".mpg", ".mpeg", ".ogv",
-)  # fmt: skip
+READ_ONLY_VIDEOS = (".avi", ".wmv", ".flv", ".mpg", ".mpeg", ".ogv")
+READ_ONLY_SUFFIXES = (".wma", ".amr", ".ac3", ".wv", ".mp2", *READ_ONLY_VIDEOS)
 READABLE_SUFFIXES = (*CONTAINERS, *READ_ONLY_SUFFIXES)
 
 
@@ -161,6 +166,8 @@ def fit(audio: Description, container: Container, remarks: Remarks) -> Descripti
     names = [name for name in container.codecs if CODECS[name].holds(audio.rate, audio.channels)]
     if not names:
         raise _refusal(audio, container)
+    if not container.own:
+        names = [name for name in names if name not in container.avoided] or names
     exact = [name for name in names if audio.encoding in CODECS[name].encodings]
     lossless = [name for name in names if audio.encoding and CODECS[name].encodings]
     if container.own and lossless and audio.codec not in exact:
@@ -183,8 +190,11 @@ def fit(audio: Description, container: Container, remarks: Remarks) -> Descripti
     was, now = _label(audio), _label(fitted)
     if was != now:
         coarser = audio.encoding and (not encoding or audio.encoding not in _WITHIN_16_BITS)
+        why = f"the nearest for {container.name}"
+        if audio.codec in container.avoided and not container.own:
+            why = f"as some players cannot play {was} in {container.name}. To keep it, write .mkv"
         (remarks.loss if coarser else remarks.note)(
-            f"its sample format, {was}, becomes {now}, the nearest for {container.name}."
+            f"its sample format, {was}, becomes {now}, {why}."
         )
     return fitted
 

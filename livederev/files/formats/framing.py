@@ -43,6 +43,7 @@ class Extent:
     unread: int = 0  # bytes within it that nothing explains
     stream_ids: set[int] = field(default_factory=set)  # that the demuxer must find
     data_ids: set[int] = field(default_factory=set)  # that are more than a timecode or chapters
+    encrypted_ids: set[int] = field(default_factory=set)  # of sound tracks
     stored: dict[int, Stored] = field(default_factory=dict)
     quicktime: bool = False
 

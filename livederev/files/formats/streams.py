@@ -2,8 +2,6 @@
 
 import contextlib
 import io
-import os
-import select
 from collections.abc import Callable, Iterator
 
 from livederev.errors import LivederevError
@@ -20,6 +18,7 @@ from livederev.files.common.audio import (
 )
 from livederev.files.formats import chunks, pcm, wav_header
 from livederev.files.formats.wav_header import Header
+from livederev.files.pipes import PipeReader
 
 Write = Callable[[Block], None]
 
@@ -113,14 +112,7 @@ def _past_trailer_in_pipe(stream: io.BufferedIOBase, header: Header, remarks: Re
 
 
 def _more_arrives(stream: io.BufferedIOBase) -> bool:
-    if not isinstance(stream, io.BufferedReader) or os.name != "posix":
-        return False
-    os.set_blocking(stream.fileno(), False)
-    try:
-        buffered = bool(stream.peek(1))
-    finally:
-        os.set_blocking(stream.fileno(), True)
-    return buffered or bool(select.select([stream], [], [], _PATIENCE_SECONDS)[0])
+    return not isinstance(stream, PipeReader) or stream.wait(_PATIENCE_SECONDS)
 
 
 def _joined(

@@ -12,12 +12,10 @@ from livederev.files.common import contents
 from livederev.files.common.audio import Block, Description, Pairs, Remarks, Source
 from livederev.files.formats import containers
 from livederev.files.loudspeaker import timing
-from livederev.files.loudspeaker.read_ahead import ReadAhead
+from livederev.files.pipes import STANDARD_INPUT, reading_ahead
 from livederev.files.reading.inputs import open_input
-from livederev.files.replacing import is_stream
+from livederev.files.replacing.target import is_stream
 from livederev.samples import describe_replaced
-
-STANDARD_INPUT = Path("-")
 
 
 class LoudspeakerFile:
@@ -35,7 +33,10 @@ class LoudspeakerFile:
         self._remarks, self._stack = remarks, stack
         self._name = f"its loudspeaker, {self._path or 'standard input'}"
         self._once = self._path is None or is_stream(self._path)
-        self._first = ReadAhead(self._open) if self._once else self._opened()
+        # One program may feed both pipes, and open and fill them in either order. So this one is
+        # read while the microphone's is opened, and its header is awaited only afterwards.
+        stack.enter_context(reading_ahead(self._path))
+        self._readers = [] if self._once else [self._opened()]
 
     def beside(self, tracks: list[Source]) -> list[Pairs]:
         """Each track reads it by itself, as a muxer may finish one before it starts the next."""
@@ -44,9 +45,7 @@ class LoudspeakerFile:
                 f"{self._name}, can be read only once, and so for only one sound track. "
                 "Save it to a file first, or choose a track by number."
             )
-        with self._named():
-            readers = [self._first.wait() if isinstance(self._first, ReadAhead) else self._first]
-        readers += [self._opened() for _ in tracks[1:]]
+        readers = self._readers + [self._opened() for _ in tracks[len(self._readers) :]]
         return [self._pairs(track, far) for track, far in zip(tracks, readers, strict=True)]
 
     def _pairs(self, track: Source, far: Source) -> Pairs:

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 from collections.abc import Generator, Iterator
 
 import av
@@ -21,6 +22,7 @@ from livederev.files.common.audio import (
     Remarks,
     Source,
     TrackChoice,
+    between,
     describe_truncation,
     no_such_track,
 )
@@ -30,6 +32,7 @@ from livederev.files.reading.timeline import Piece, Timeline
 
 # Holes may add up to this, or to the length of the file's longest track. More is a broken clock.
 MOST_SILENCE_SECONDS = 600
+_PRE_ROLL_SECONDS = 1.0  # decoded ahead of a seek's target, as a codec needs the packets before
 _UNEDITED = {"ignore_editlist": "1"}
 SLIGHT_SECONDS = 0.02  # too little for the eye, so a file of sound alone is not padded by it
 
@@ -55,6 +58,18 @@ def read(media: Media, choice: TrackChoice, remarks: Remarks, as_stored: bool) -
         sources.append(Source(audio, blocks, track.index, round(lead * audio.rate), edits))
         held |= contents.of_speakers(audio)
     return Recording(sources, held, media, media.accounted)
+
+
+def read_from(media: Media, start: float, remarks: Remarks) -> Source:
+    """The default track from this second on, found by seeking. It is empty if that fails.
+
+    `media` has one part, of which only the header need be known.
+    """
+    (number,) = _choose(media.parts[0].sounds, None, remarks)
+    audio = _describe(media, number)
+    lead = _Decoder(media, number, audio, remarks).slight_lead()
+    blocks = _Decoder(media, number, audio, remarks).seek(start, lead)
+    return Source(audio, _in_large_blocks(blocks))
 
 
 def _choose(sounds: list[Track], choice: TrackChoice, remarks: Remarks) -> list[int]:
@@ -110,7 +125,8 @@ class _Decoder:
         self._media, self._number, self._audio, self._remarks = media, number, audio, remarks
         self._in_step = len(media.parts[0].timed) > 1
         self._damaged = any(part.damaged for part in media.parts)
-        self._decoded = 0.0  # seconds
+        self._converter = _Converter(audio, remarks)
+        self._decoded = self._lateness = 0.0  # seconds
 
     def slight_lead(self) -> float:
         """Seconds by which the sound starts after its file, if that is only a codec's delay."""
@@ -132,22 +148,53 @@ class _Decoder:
         if self._damaged:
             self._remarks.loss(describe_truncation(round(self._decoded * audio.rate), audio.rate))
 
-    def _pieces(self) -> Generator[Piece, None, None]:
-        converter, lateness = _Converter(self._audio, self._remarks), 0.0
-        for part, shift in self._media.placed():
-            for count, frame in enumerate(self._frames(part)):
-                if (time := frame.time) is not None:
-                    # Sound alone just follows on, and stored sound starts with its first packet.
-                    if count == 0 and (self._as_stored or not self._in_step):
-                        shift = self._decoded + lateness - time
-                    lateness = time + shift - self._decoded
-                self._decoded += frame.samples / frame.sample_rate
-                yield lateness, converter.convert(frame)
-        yield lateness, converter.convert(None)
+    def seek(self, start: float, lead: float) -> Iterator[Block]:
+        """What `blocks` gives from that second on, going by the timestamps."""
+        audio, part = self._audio, self._media.parts[0]
+        with contextlib.closing(self._frames(part)) as frames:
+            first = next(frames, None)
+        if first is None or first.time is None:
+            return
+        target = start + (part.start + lead if self._in_step else first.time)
+        position = target - _PRE_ROLL_SECONDS if start > _PRE_ROLL_SECONDS else None
+        with contextlib.closing(self._frames(part, position)) as frames:
+            if (first := next(frames, None)) is None or first.time is None:
+                return
+            if position is not None and first.time > target:
+                return  # the demuxer overshot, or this is a hole
+            early = max(target - first.time, 0)
+            timeline = Timeline(audio.rate, audio.channels, MOST_SILENCE_SECONDS, -early)
+            pieces = self._timed(itertools.chain([first], frames), -target)
+            yield from between(timeline.lay(pieces), round(early * audio.rate))
 
-    def _frames(self, part: Part) -> Iterator[av.AudioFrame]:
+    def _pieces(self) -> Generator[Piece, None, None]:
+        for part, shift in self._media.placed():
+            # Sound alone just follows on, and stored sound starts with its first packet.
+            follows_on = self._as_stored or not self._in_step
+            yield from self._timed(self._frames(part), None if follows_on else shift)
+        yield self._lateness, self._converter.convert(None)
+
+    def _timed(self, frames: Iterator[av.AudioFrame], shift: float | None) -> Iterator[Piece]:
+        """`shift` is added to their timestamps. None puts the first right after the last piece."""
+        for frame in frames:
+            if (time := frame.time) is not None:
+                if shift is None:
+                    shift = self._decoded + self._lateness - time
+                self._lateness = time + shift - self._decoded
+            self._decoded += frame.samples / frame.sample_rate
+            yield self._lateness, self._converter.convert(frame)
+
+    def _frames(
+        self, part: Part, position: float | None = None
+    ) -> Generator[av.AudioFrame, None, None]:
+        """From the key frame at or before `position`, in the seconds of its timestamps."""
         with library.reading(part.url, **(_UNEDITED if self._as_stored else {})) as container:
             stream = container.streams.audio[self._number]
+            if position is not None:
+                try:
+                    container.seek(round(position * av.time_base))
+                except av.FFmpegError:
+                    return
             if self._as_stored:
                 stream.codec_context.flags2 |= Flags2.skip_manual  # nor is its run-in dropped
             if part.sounds[self._number].codec == "flac":

@@ -2,6 +2,8 @@
 
 import contextlib
 import dataclasses
+import functools
+import io
 import os
 import stat
 from collections import Counter
@@ -11,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from livederev.errors import LivederevError, Notify
+from livederev.files import pipes
 from livederev.files.common import contents
 from livederev.files.common.audio import (
     Block,
@@ -23,6 +26,8 @@ from livederev.files.common.audio import (
 from livederev.files.common.recording import Media, Recording
 from livederev.files.formats import chunks, containers, pcm, streams, wav_header
 from livederev.samples import live_channel
+
+Opener = Callable[[Notify], contextlib.AbstractContextManager[Source]]
 
 
 @contextlib.contextmanager
@@ -40,22 +45,22 @@ def open_input(
     `as_stored` tells, of a surveyed MP4, whether its edit list is to be left unapplied.
     """
     with contextlib.ExitStack() as stack:
+        stream: io.BufferedReader | pipes.PipeReader
         try:
-            stream = stack.enter_context(open(path or 0, "rb", closefd=path is not None))
+            if pipes.is_pipe(path):
+                stream, size = stack.enter_context(pipes.open_pipe(path)), None
+            else:
+                stream = stack.enter_context(open(path or 0, "rb", closefd=path is not None))
+                size = _size_from_start(stream)
         except OSError as error:
             raise LivederevError(f"cannot read it: {error.strerror}. Check the path.") from None
-        status = os.fstat(stream.fileno())
-        regular = stat.S_ISREG(status.st_mode)
-        if not regular and os.name == "posix":
-            os.set_blocking(stream.fileno(), True)  # else a pause would look like the end
-        size = status.st_size if regular and stream.tell() == 0 else None
 
         source, held = None, Counter[contents.Item]()
         if raw is not None and not (unless_wav and stream.peek(4)[:4] in chunks.WAV_MAGIC):
             frames = None if size is None else size // (pcm.width(raw) * raw.channels)
             described = dataclasses.replace(raw, frames=frames, exact=frames is not None)
             source = streams.read_raw(stream, described, remarks)
-        elif path is None or not regular:
+        elif path is None or size is None:
             source = streams.read_wav(stream, remarks, size, held)
         elif chunks.is_wav(stream.peek(12)):
             with contextlib.suppress(wav_header.CompressedWav):
@@ -73,38 +78,57 @@ def open_input(
 
 def read_one_channel(path: Path, max_seconds: int, notify: Notify) -> tuple[Block, int]:
     """Return a file's first live channel, (frames,), and its rate. Messages name the file."""
+    whole = functools.partial(open_whole, path, max_seconds, "Cut out a part with sox or ffmpeg.")
+    with open_with_live_channel(path, whole, notify) as (source, channel):
+        parts = [block[:, channel].astype(np.float32) for block in source.blocks]
+    return np.concatenate(parts, dtype=float), source.description.rate
+
+
+@contextlib.contextmanager
+def open_whole(path: Path, max_seconds: int, remedy: str, notify: Notify) -> Iterator[Source]:
+    """Its default track, which raises once it is found to be too long."""
+    with open_input(path, None, None, Remarks(notify, notify)) as recording:
+        (source,) = recording.tracks
+        blocks = _limited(source, max_seconds * source.description.rate, remedy)
+        yield dataclasses.replace(source, blocks=blocks)
+
+
+@contextlib.contextmanager
+def open_with_live_channel(
+    path: Path, opener: Opener, notify: Notify
+) -> Iterator[tuple[Source, int]]:
+    """What `opener` gives, and the index of its first live channel. Messages name the file."""
 
     def note(text: str) -> None:
         notify(f"{path}: {text}")
 
-    @contextlib.contextmanager
-    def opened(tell: Notify) -> Iterator[tuple[Description, Iterator[Block]]]:
-        with open_input(path, None, None, Remarks(tell, tell)) as recording:
-            (source,) = recording.tracks
-            most = max_seconds * source.description.rate
-            yield source.description, _limited(source, most, "Cut out a part with sox or ffmpeg.")
-
     try:
-        with opened(note) as (audio, blocks):
-            if audio.channels > 1 and path.is_file():  # read twice, rather than hold them all
-                channel = live_channel(blocks)
-                with opened(lambda _: None) as (_, again):
-                    parts = [block[:, channel].astype(np.float32) for block in again]
-            else:
-                held = [block.astype(np.float32) for block in blocks]
-                channel = live_channel(held)
-                parts = [block[:, channel] for block in held]
+        with contextlib.ExitStack() as stack:
+            source, channel = stack.enter_context(opener(note)), 0
+            if (channels := source.description.channels) > 1:
+                if path.is_file():  # read twice, rather than hold them all
+                    channel = live_channel(source.blocks)
+                    source = stack.enter_context(opener(lambda _: None))
+                else:
+                    held = [block.astype(np.float32) for block in source.blocks]
+                    channel = live_channel(held)
+                    source = dataclasses.replace(source, blocks=(b.astype(float) for b in held))
+                note(f"only channel {channel + 1} of its {channels} is used.")
+            yield source, channel
     except LivederevError as error:
         raise LivederevError(f"{path}: {error}") from None
-    if audio.channels > 1:
-        note(f"only channel {channel + 1} of its {audio.channels} is used.")
-    return np.concatenate(parts, dtype=float), audio.rate
 
 
 def gather(source: Source, max_samples: int, remedy: str) -> Block:
     """Read a source to its end, unless it holds over `max_samples`, all channels counted."""
     max_frames = max_samples // source.description.channels
     return np.concatenate(list(_limited(source, max_frames, remedy)))
+
+
+def _size_from_start(file: io.BufferedReader) -> int | None:
+    """None unless it is a regular file, none of which has been read."""
+    status = os.fstat(file.fileno())
+    return status.st_size if stat.S_ISREG(status.st_mode) and file.tell() == 0 else None
 
 
 def _limited(source: Source, max_frames: int, remedy: str) -> Iterator[Block]:

@@ -9,7 +9,7 @@ from av.stream import Disposition, Stream
 
 from livederev.errors import LivederevError
 from livederev.files.common import contents, speakers
-from livederev.files.common.audio import Description
+from livederev.files.common.audio import ENCRYPTED, Description
 from livederev.files.common.contents import Contents, Item
 from livederev.files.common.recording import Part, Track
 from livederev.files.ffmpeg import library, tags
@@ -28,7 +28,8 @@ _LONGEST_PACKET = 1.0  # seconds. MP4 stretches a packet over the hole that foll
 _MARK_BYTES, _SEARCHED_BYTES = 4, 16
 
 
-def read_part(url: str) -> Part:
+def read_part(url: str, header_only: bool = False) -> Part:
+    """With `header_only` no packet is read, so its length and any damage stay unknown."""
     with library.reading(url) as container:
         tracks = list(map(_track, container.streams, details.of_tracks(container)))
         start = (container.start_time or 0) / av.time_base
@@ -38,7 +39,7 @@ def read_part(url: str) -> Part:
         counters = [_Counter(track, part) for track in tracks]
         with av.logging.Capture() as log:
             try:
-                for packet in library.packets(container):
+                for packet in () if header_only else library.packets(container):
                     counters[packet.stream_index].add(packet)
             except library.Impassable:
                 part.damaged = True
@@ -112,6 +113,8 @@ class _Counter:
 def _describe(
     stream: AudioStream, track: Track, container: str, meter: bit_rate.Meter
 ) -> Description:
+    if "enc_key_id" in stream.metadata:  # as FFmpeg marks it in Matroska and WebM
+        raise LivederevError(ENCRYPTED)
     decoder = stream.codec_context
     if not (decoder and decoder.sample_rate and decoder.channels and decoder.format):
         raise library.no_sound()  # FFmpeg believes an extension, and then finds nothing inside

@@ -10,7 +10,7 @@ from livederev.errors import Notify
 from livederev.files.common.audio import UNDERSTATED
 from livederev.files.formats import chunks, sndfile
 from livederev.files.formats.framing import Bytes
-from livederev.files.replacing import explain_write_errors
+from livederev.files.replacing.target import explain_write_errors
 
 
 @contextlib.contextmanager

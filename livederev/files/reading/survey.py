@@ -8,7 +8,7 @@ from av.container import InputContainer
 
 from livederev.errors import LivederevError
 from livederev.files.common import contents
-from livederev.files.common.audio import JOINED, Remarks, describe_unread
+from livederev.files.common.audio import ENCRYPTED, JOINED, Remarks, describe_unread
 from livederev.files.common.recording import Media, Part
 from livederev.files.ffmpeg import library, tags
 from livederev.files.ffmpeg.library import format_of
@@ -90,6 +90,8 @@ def _add_structure(part: Part, extent: Extent) -> None:
             track.details += extent.details.pop(key, Counter())
         if track.id in extent.data_ids:
             track.kind = contents.DATA
+        if track.id in extent.encrypted_ids:
+            track.sound, track.refusal = None, LivederevError(ENCRYPTED)
     for held in (extent.contents, *extent.details.values()):
         part.extras.update(held)
     part.tags |= extent.tags

@@ -15,7 +15,7 @@ TOLERANCE_SECONDS = 0.015
 # believed only if this many packets in a row show it.
 WITNESSES = 16
 FEW_WITNESSES, TOLERANCE_OF_FEW = 4, 0.06  # at the very end
-LONGEST_HARMLESS_OVERLAP = 0.1  # seconds: an encoder's padding at a join, or a clock put right
+HARMLESS_OVERLAP_SECONDS = 0.1  # in all: an encoder's padding at a join, or a clock put right
 
 Piece = tuple[float, Block]
 """How many seconds later its timestamp is than the sound before it adds up to, and the sound."""
@@ -29,7 +29,7 @@ class Timeline:
         """
         self._rate, self._channels, self._start = rate, channels, start
         self._most_silence = most_silence
-        self._silence = self._overlaps = self._longest_overlap = 0.0
+        self._silence = self._overlaps = 0.0
         self._moved: float | None = None  # silence put in, less sound left out
 
     def lay(self, pieces: Iterator[Piece]) -> Iterator[Block]:
@@ -43,7 +43,7 @@ class Timeline:
 
     def report(self, remarks: Remarks) -> None:
         if self._overlaps:
-            harmless = self._longest_overlap <= LONGEST_HARMLESS_OVERLAP
+            harmless = self._overlaps <= HARMLESS_OVERLAP_SECONDS
             (remarks.note if harmless else remarks.loss)(
                 f"its sound overlaps itself, so staying in sync costs {self._overlaps:.2f} s of it."
             )
@@ -77,7 +77,6 @@ class Timeline:
 
     def _overlap(self, block: Block, seconds: float) -> Block:
         if self._start is not None:
-            self._longest_overlap = max(self._longest_overlap, seconds)
             frames = min(round(seconds * self._rate), len(block))
             block, seconds = block[frames:], frames / self._rate
             self._overlaps += seconds

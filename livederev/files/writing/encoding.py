@@ -18,7 +18,7 @@ from livederev.files.common.recording import url
 from livederev.files.ffmpeg import edges, library
 from livederev.files.formats import pcm, sndfile
 from livederev.files.formats.codecs import BITS, CODECS
-from livederev.files.replacing import scratch_beside
+from livederev.files.replacing.scratch import scratch_beside
 
 _UNFLUSHED_FRAMES = 512  # more than the encoders of AC-3 and MP2 hold back at the end
 _LOSSY_CEILING = 8.0  # times full scale; far beyond it LAME aborts the process

@@ -21,7 +21,8 @@ from livederev.files.common.recording import Media, url
 from livederev.files.ffmpeg import library, tags
 from livederev.files.ffmpeg.library import kind_of
 from livederev.files.formats.containers import Container
-from livederev.files.replacing import DISK_FULL
+from livederev.files.formats.mp4.tags import place_as_phones_do
+from livederev.files.replacing.target import DISK_FULL
 from livederev.files.writing import copying, encoding, muxers, restoring
 
 _OGG_FAMILY = ("ogg", "opus")
@@ -59,6 +60,9 @@ def write(
             original.close()  # an MP4's index takes megabytes
         for packet in heapq.merge(*(packets for _, packets in tracks), rest, key=_time):
             output.mux_one(packet)
+    if container.muxer in muxers.MP4_FAMILY:
+        with open(path, "rb+") as file:
+            place_as_phones_do(file)
     if media:
         restoring.restore(path, container, media, bare)
     return numbers

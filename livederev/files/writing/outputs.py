@@ -13,7 +13,7 @@ from livederev.files.common.recording import Recording
 from livederev.files.formats import containers, sndfile, streams
 from livederev.files.formats.containers import Container
 from livederev.files.formats.streams import Write
-from livederev.files.replacing import explain_write_errors, is_stream, refuse_existing
+from livederev.files.replacing.target import explain_write_errors, is_stream, refuse_existing
 
 
 def check_target(path: Path | None, raw: bool, overwrite: bool) -> Container:

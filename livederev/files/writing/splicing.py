@@ -19,7 +19,7 @@ from livederev.files.formats.framing import Bytes
 from livederev.files.formats.mp4 import boxes, splice
 from livederev.files.formats.mp4.movie import Movie
 from livederev.files.formats.mp4.sound import NewSound
-from livederev.files.replacing import scratch_beside
+from livederev.files.replacing.scratch import scratch_beside
 from livederev.files.writing import copying, encoding, muxing
 
 

@@ -6,6 +6,7 @@ from collections import Counter
 
 from livederev.errors import LivederevError
 from livederev.files.common import contents
+from livederev.files.common.audio import ENCRYPTED
 from livederev.files.common.contents import Contents, Item
 from livederev.files.common.recording import Stored
 from livederev.files.formats.framing import NAME, Bytes, Extent
@@ -44,10 +45,12 @@ _MEANINGS = {
     b"GPMF": "the camera's settings (GPMF)",
     b"SA3D": "the record that makes its sound ambisonic",
     b"gps ": "its GPS positions",
+    **dict.fromkeys((b"sinf", b"senc", b"pssh"), "what is needed to play an encrypted track"),
     **dict.fromkeys((b"dvcC", b"dvvC"), "the Dolby Vision record"),
 }
 _XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 _MEDIA_HANDLERS = (tables.SOUND, tables.PICTURE, b"text", b"sbtl", b"subt", b"clcp", b"subp")
+_ENCRYPTED_SOUND = (b"enca", b"drms", b"aavd")  # Common Encryption, FairPlay and Audible
 _LEFTOVERS = (*boxes.PADDING, *OF_FRAGMENTS, b"mdat", b"moov", b"hoov")  # of writing in fragments
 _SLACK_BYTES, _SLACK_SHARE = 4096, 0.01  # of a maker's data among the samples; more may be sound
 _TRIMMED_SECONDS = 0.3  # less is a codec's own start and end
@@ -67,8 +70,16 @@ def check(data: Bytes) -> None:
         )
     with contextlib.suppress(Broken):
         for place in (place for place in places if place.name == b"moov"):
-            for trak in map(Trak, boxes.load(data, place).all(b"trak")):
+            traks = list(map(Trak, boxes.load(data, place).all(b"trak")))
+            sounds = [trak for trak in traks if trak.handler == tables.SOUND]
+            if sounds and all(map(_is_encrypted, sounds)):
+                raise LivederevError(ENCRYPTED)
+            for trak in traks:
                 _check_edits(trak)
+
+
+def _is_encrypted(trak: Trak) -> bool:
+    return any(entry.name in _ENCRYPTED_SOUND for entry in trak.entries)
 
 
 def _check_edits(trak: Trak) -> None:
@@ -121,6 +132,8 @@ def _list_index(movie: Movie, extent: Extent) -> None:
         extent.details[trak.id] = _of_track(trak)
         if trak.handler not in _MEDIA_HANDLERS and [e.name for e in trak.entries] != [b"tmcd"]:
             extent.data_ids.add(trak.id)
+        if _is_encrypted(trak):
+            extent.encrypted_ids.add(trak.id)
         played = sum(length for _, _, length in stored.edits)
         if (
             trak.handler in (tables.SOUND, tables.PICTURE)
