@@ -1,4 +1,4 @@
-"""Memory and time of `process` and of a preview as files grow, and optionally a pipe of over 4 GiB."""
+"""Memory and time of `process` and of a preview as files grow, and of a pipe of over 4 GiB."""
 
 import argparse
 import subprocess
