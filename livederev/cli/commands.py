@@ -1,5 +1,6 @@
 """Every command and its arguments. The work is imported only when it runs, so help is quick."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +14,7 @@ from livederev.files import pipes
 from livederev.plugin.systems import SYSTEMS
 
 _PATH = click.Path(path_type=Path, readable=False)
+_INHERITED = ("/dev/stdin", "/dev/fd/", "/proc/self/fd/")  # as a shell names its pipes
 _MAX_SECONDS = 1e9  # 30 years, which still fits FFmpeg's timestamps
 
 _rate = click.option("--rate", type=int, metavar="HZ", help="Sample rate, 8000 to 192000.")
@@ -43,22 +45,29 @@ def _track_choice(_context: click.Context, _option: click.Parameter, text: str |
     return int(text)
 
 
-def _seconds(_context: click.Context, _option: click.Parameter, value: float | None) -> object:
-    if value is not None and not value <= _MAX_SECONDS:  # nor NaN, which a range lets through
-        raise click.BadParameter(f"{value} is no time in a recording. Give it in seconds.")
-    return value
+def _seconds(_context: click.Context, option: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    with contextlib.suppress(ValueError):
+        if 0 < (seconds := float(text)) <= _MAX_SECONDS or (seconds, option.name) == (0, "start"):
+            return seconds
+    raise click.BadParameter(f"{text!r} is no such time. Give it in seconds, as in 90 or 12.5.")
 
 
 def _reading_pipes_first(command: Callable[..., None]) -> Callable[..., None]:
-    """Before the settings and the engine load, as a recorder cannot wait for those."""
+    """Before the settings and the engine load, as a recorder cannot wait for those.
+
+    Only pipes that we inherit. A named one's writer waits until it is opened, and so loses nothing
+    if the command is refused.
+    """
 
     @functools.wraps(command)
     def started(**arguments: Any) -> None:
-        source, far = arguments["source"], arguments["loudspeaker"]
-        paths = [None if source == "-" else Path(source)]
-        if far:
-            paths.append(None if far == pipes.STANDARD_INPUT else far)
-        with pipes.reading_ahead(*paths):
+        names = (str(arguments[key]) for key in ("source", "loudspeaker"))
+        inherited = [
+            None if n == "-" else Path(n) for n in names if n == "-" or n.startswith(_INHERITED)
+        ]
+        with pipes.reading_ahead(*inherited):
             command(**arguments)
 
     return started
@@ -263,15 +272,13 @@ def score(**arguments: Any) -> None:
 @click.option("--output", type=_PATH, required=True, metavar="PAGE.html", help="Where to write it.")
 @click.option(
     "--start",
-    type=click.FloatRange(min=0),
-    default=0.0,
+    default="0",
     callback=_seconds,
     metavar="SECONDS",
     help="Where the excerpt begins; default 0.",
 )
 @click.option(
     "--duration",
-    type=click.FloatRange(min=0, min_open=True),
     callback=_seconds,
     metavar="SECONDS",
     help="Its length, up to 600; default: 20 for a preview, else to the end.",

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -91,6 +92,8 @@ def run(
             _check_loudspeaker_folder(reading, loudspeaker)
         _run_folder(reading, writing, options, jobs)
         return
+    if reading is None and sys.stdin is None:
+        raise LivederevError("standard input is closed. Name an INPUT, or pipe audio in.")
     if reading is None and os.isatty(0):
         click.echo(click.get_current_context().get_help(), err=True)
         raise click.UsageError("standard input is a terminal. Name an INPUT, or pipe audio in.")

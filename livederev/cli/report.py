@@ -167,6 +167,8 @@ def _preview(
         for block in between(cleaned, first - origin, end - origin):
             now.add(block)
     before = was.clip(_name(path, start))
+    if not before.audio.any():
+        raise LivederevError(f"{path}: the excerpt at {start:g} s is silent. Give another --start.")
     _note_early_end(path, before, start, duration)
     return before, now.clip(name)
 

@@ -11,6 +11,7 @@ from livederev.files.common.audio import Remarks
 from livederev.files.formats import containers
 from livederev.files.job import Job, Options, Progress
 from livederev.files.pipes import STANDARD_INPUT
+from livederev.files.replacing import writers
 from livederev.files.replacing.original import InUse, Original, Refusal
 from livederev.files.replacing.target import explain_write_errors, is_stream, replace_when_done
 from livederev.files.writing import outputs
@@ -32,7 +33,7 @@ def convert(
     except Refusal as reason:
         path = source or target
         assert path is not None
-        remedy = "Try again later, or write" if isinstance(reason, InUse) else "Write"
+        remedy = "Try this one file again later, or write" if isinstance(reason, InUse) else "Write"
         command = options.command(path, naming.free_name_beside(path))
         raise LivederevError(
             f"{name}: {reason} So it is left as it is. {remedy} to another name: {command}"
@@ -76,8 +77,17 @@ def _convert(
             # Outermost, as Windows cannot replace a file that is still open.
             with replace_when_done(target, overwrite, note, replaced, options.sweep) as scratch:
                 job.run(source, scratch, container, doubted)
-    if original and not in_place and original.has_changed():
-        note("it changed while it was being read, so the output may lack part of it.")
+                if replaced:
+                    replaced.await_quiet(note, pause=lambda: progress(1.0))
+    if (
+        source
+        and original
+        and not in_place
+        and (original.has_changed() or writers.by_lease(source))
+    ):
+        note(
+            "another program changed it or is still writing it, so the output may lack part of it."
+        )
     if job.loudspeaker_faults:
         raise LivederevError(f"{job.loudspeaker_faults[0]} The output is whole, but has echo.")
 

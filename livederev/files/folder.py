@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from livederev.errors import LivederevError, Notify, describe
-from livederev.files.convert import convert, is_finished
+from livederev.files.convert import convert, is_finished, same_file
 from livederev.files.formats import containers
 from livederev.files.job import Options
 from livederev.files.loudspeaker import matching
@@ -66,6 +66,7 @@ def convert_folder(
     sizes = {path: os.path.getsize(path) + 1 if os.path.exists(path) else 1 for path in pairs}
     total, finished = sum(sizes.values()), 0.0
     interrupted, lock = threading.Event(), threading.Lock()
+    replaced: list[Path] = []  # in place
 
     def work(path: Path) -> str | None:
         counted = 0.0
@@ -84,6 +85,8 @@ def convert_folder(
             with explain_write_errors(output):
                 output.parent.mkdir(parents=True, exist_ok=True)
             convert(path, output, own_options[path], notify, advance)
+            if same_file(path, output):
+                replaced.append(path)
         except LivederevError as error:
             return str(error)
         except MemoryError as error:
@@ -96,11 +99,15 @@ def convert_folder(
 
     # Threads will do: the kernels, the FFT and the codecs all release the GIL.
     pool = ThreadPoolExecutor(jobs or _usable_cores())
+    failures = None
     try:
         failures = [failure for failure in pool.map(work, pairs) if failure]
     finally:
         interrupted.set()
         pool.shutdown(cancel_futures=True)
+        if failures is None:  # interrupted, and nothing else would tell them from the rest
+            for path in sorted(replaced):
+                notify(f"{path}: it is cleaned already, so leave it out of another run.")
     summary.done = len(pairs) - len(failures)
     summary.failures += failures
     return summary

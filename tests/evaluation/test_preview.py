@@ -134,6 +134,7 @@ def test_a_start_beyond_the_end_gives_the_length(report, suffix, start):
         (("--start", -1), "--start"),
         (("--start", "nan"), "--start"),
         (("--start", "inf"), "--start"),
+        (("--start", "1:30"), "in seconds"),
         (("--duration", 0), "--duration"),
         (("--depth", 7), "depth"),
     ],
@@ -141,6 +142,11 @@ def test_a_start_beyond_the_end_gives_the_length(report, suffix, start):
 )
 def test_what_cannot_act_is_wrong_usage(report, arguments, words):
     assert words in report("episode.wav", *arguments, status=2)
+
+
+def test_a_silent_excerpt_points_to_another_start(report):
+    soundfile.write("late.wav", np.pad(speech(), (25 * RATE, 0)), RATE)
+    assert "another --start" in report("late.wav", status=1)
 
 
 def test_an_array_is_previewed_with_all_its_microphones(report):

@@ -51,8 +51,21 @@ def test_the_next_run_removes_a_killed_runs_scratch_files_and_never_a_running_on
     assert hidden("out") == running
     for name in (".livederev-0123456789ab.part", ".livederev-notes.part", ".talk.part"):
         Path("out", name).touch()  # the first as an earlier version left it, with no lock
-    command(*next_run, *["--overwrite"] * (len(next_run) == 2))
-    assert hidden("out") == [".livederev-notes.part", ".talk.part"]
+    with open("out/.livederev-ba9876543210.part", "wb"):  # and one that such a version is writing
+        command(*next_run, *["--overwrite"] * (len(next_run) == 2))
+    assert hidden("out") == [".livederev-ba9876543210.part", ".livederev-notes.part", ".talk.part"]
+
+
+def test_an_interrupted_run_in_place_lists_what_it_has_cleaned():
+    with open("in/sub/b.wav", "rb+") as file:  # hours of silence, with a placeholder size
+        file.truncate(40)
+        file.truncate(1 << 30)
+    cleaning = [*LIVEDEREV, "process", "in", "in", "--overwrite", "--jobs", "1"]
+    with subprocess.Popen(cleaning, stderr=subprocess.PIPE, text=True) as child:
+        wait_until(lambda: hidden("in/sub"), 60)
+        child.send_signal(signal.SIGINT)
+        said = child.communicate(timeout=30)[1]
+    assert "a.wav: it is cleaned already" in said and "b.wav" not in said
 
 
 def test_skip_existing_resumes_a_folder(command):

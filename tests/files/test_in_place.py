@@ -7,12 +7,13 @@ import os
 import shutil
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import soundfile
 
 from livederev import LivederevError
-from livederev.files.replacing import original
+from livederev.files.replacing import original, writers
 from support.converting import advised, assert_left_alone, process
 from support.films import as_played
 from support.programs import LIVEDEREV, livederev, need, need_root, run, wait_until
@@ -132,8 +133,10 @@ def test_a_player_that_only_reads_it_is_no_obstacle(talk):
         assert process(talk, talk, overwrite=True) == ""
 
 
-def test_to_another_name_a_change_gets_a_note():
-    assert "changed while" in process("talk.wav", "out.wav", progress=once(append))
+def test_to_another_name_a_change_or_a_recorder_gets_a_note():
+    assert "may lack part" in process("talk.wav", "out.wav", progress=once(append))
+    with recording("live.wav"):
+        assert "may lack part" in process("live.wav", "part.wav")
 
 
 def test_standard_output_that_leads_back_to_the_input_does_not_empty_it(talk):
@@ -152,13 +155,14 @@ def test_where_no_lease_is_granted_lsof_finds_the_recorder():
         os.chown("live.wav", STRANGER, -1)
         said = without(["lease"], "live.wav", "live.wav", "--overwrite", status=1)
         assert "may still be recording" in said
+    os.utime("live.wav", ns=(LONG_AGO_NS, LONG_AGO_NS))
     with open("live.wav", "rb"):
         assert without(["lease"], "live.wav", "live.wav", "--overwrite") == ""
 
 
 def test_a_network_share_that_refuses_every_lease_does_not_refuse_every_file(talk, monkeypatch):
     need("lsof")
-    assert original._file_system(Path("/proc/self")) == "proc"
+    assert writers._file_system(Path("/proc/self")) == "proc"
 
     def refuse(file, operation, *arguments, real=fcntl.fcntl):
         if operation == fcntl.F_SETLEASE:
@@ -166,7 +170,7 @@ def test_a_network_share_that_refuses_every_lease_does_not_refuse_every_file(tal
         return real(file, operation, *arguments)
 
     monkeypatch.setattr(fcntl, "fcntl", refuse)
-    monkeypatch.setattr(original, "_file_system", lambda _: "nfs4")
+    monkeypatch.setattr(writers, "_file_system", lambda _: "nfs4")
     assert process(talk, talk, overwrite=True) == ""
     with open(talk, "ab"):
         assert_left_alone(talk, "open for writing")
@@ -178,9 +182,34 @@ def test_without_linuxs_calls_it_still_works_and_still_sees_a_change(talk, monke
         monkeypatch.delattr(os, name)
     monkeypatch.setenv("PATH", "")
     talk.chmod(0o640)
+    os.utime(talk, ns=(LONG_AGO_NS, LONG_AGO_NS))
     assert process(talk, talk, overwrite=True) == "" and talk.stat().st_mode & 0o777 == 0o640
     with pytest.raises(LivederevError, match="another program changed"):
         process(talk, talk, overwrite=True, progress=once(append))
+
+
+@pytest.mark.parametrize(("next_write", "refused"), [(25, True), (35, False)])
+def test_another_users_new_file_is_watched_as_their_recorder_cannot_be_seen(
+    talk, monkeypatch, next_write, refused
+):
+    need_root()
+    os.chown(talk, STRANGER, -1)
+    written, clock = talk.stat().st_mtime, SimpleNamespace(now=0)
+
+    def sleep(seconds):
+        clock.now += seconds
+        if clock.now >= next_write:
+            append()
+
+    clock.time, clock.monotonic, clock.sleep = lambda: written + clock.now, lambda: clock.now, sleep
+    monkeypatch.setattr(original, "time", clock)
+    monkeypatch.setattr(writers, "by_lease", lambda _: None)  # which only its owner may take
+    if refused:
+        with pytest.raises(LivederevError, match="another program changed"):
+            process(talk, talk, overwrite=True)
+    else:
+        assert "watched for 30 s" in process(talk, talk, overwrite=True)
+    assert clock.now == pytest.approx(min(next_write, 30), abs=0.5)
 
 
 def test_windows_refusal_to_replace_an_open_file_is_explained(talk, monkeypatch):
@@ -237,11 +266,11 @@ def test_an_owner_and_a_group_that_cannot_be_kept_are_named_if_nobody_gains(talk
     assert permissions(talk) == before
 
 
-@pytest.mark.parametrize("mode", [0o640, 0o604], ids=oct)
-def test_a_group_that_would_gain_access_is_refused(talk, command, mode):
+@pytest.mark.parametrize("acl", ["u::rw,g::r,o::-", "u::rw,g::-,o::r", "u::rw,g::r,g:0:-,o::r"])
+def test_a_group_that_would_gain_access_is_refused(talk, command, acl):
     need_root()
     os.chown(talk, -1, CLUB)
-    talk.chmod(mode)
+    run("setfacl", "--set", acl, talk)
     before = talk.read_bytes()
     said = without(["chown"], "talk.wav", "talk.wav", "--overwrite", status=1)
     assert "gain access" in said and talk.read_bytes() == before and os.listdir() == ["talk.wav"]
@@ -265,6 +294,7 @@ def test_another_output_that_is_replaced_gets_todays_date_and_no_wider_access():
     os.chown(old, -1, CLUB)
     old.chmod(0o664)
     os.utime(old, ns=(LONG_AGO_NS, LONG_AGO_NS))
-    assert "-rw-r--r--" in without(["chown"], "talk.wav", "old.wav", "--overwrite")
+    said = without(["chown"], "talk.wav", "old.wav", "--overwrite")
+    assert "old.wav: the new file" in said and "-rw-r--r--" in said
     assert old.stat().st_mode & 0o777 == 0o644
     assert old.stat().st_mtime >= os.path.getmtime("talk.wav")

@@ -178,19 +178,35 @@ def offer(pipe, data, patience=60):
     return sent
 
 
-@pytest.mark.parametrize("source", ["-", "/dev/stdin", "fifo"])
+@pytest.mark.parametrize("source", ["-", "/dev/stdin", "/dev/fd/0"])
 def test_a_recorder_is_read_before_anything_is_loaded_and_nothing_is_lost(source):
-    os.mkfifo("fifo")
     data = samples() * 10  # 30 s, and 30 times what a pipe holds
     Path("in.raw").write_bytes(data)
     with held(source, "piped.raw", *RAW) as child:
         try:
-            with open("fifo", "wb", 0) if source == "fifo" else child.stdin as pipe:
+            with child.stdin as pipe:
                 assert offer(pipe, data) == len(data)
         finally:
             Path("go").touch()
     livederev("process", "in.raw", "file.raw", *RAW)
     assert child.returncode == 0 and Path("piped.raw").read_bytes() == Path("file.raw").read_bytes()
+
+
+def test_a_named_pipe_is_left_unread_by_a_command_that_is_refused():
+    os.mkfifo("fifo")
+    Path("out.wav").touch()
+    with subprocess.Popen(["cp", "talk.wav", "fifo"]) as writer:
+        try:
+            livederev("process", "fifo", "out.wav", status=1)
+            livederev("process", "fifo", "out.wav", "--overwrite", seconds=60)
+        finally:
+            writer.kill()
+    assert soundfile.info("out.wav").frames == 3 * RATE
+
+
+def test_a_closed_standard_input_is_named():
+    said = livederev("process", "-", "out.wav", preexec_fn=lambda: os.close(0), status=1).stderr
+    assert "standard input is closed" in said
 
 
 def test_what_is_read_ahead_is_bounded():

@@ -34,9 +34,8 @@ class Container:
     many_tracks: bool = False
     picture: bool = False
     max_bytes: int | None = None
-    avoided: tuple[
-        str, ...
-    ] = ()  # of its codecs: kept in a file of its own kind, and not brought in
+    # Of its codecs: those that are kept in a file of its own kind, but not brought in.
+    avoided: tuple[str, ...] = ()
     # Set by `for_original`:
     own: bool = False  # whether the input is of this kind already
     splices: bool = False  # whether it is written as a copy of the input, with new sound

@@ -92,7 +92,8 @@ def _choose(sounds: list[Track], choice: TrackChoice, remarks: Remarks) -> list[
     number = max(usable, key=lambda number: sounds[number].default)
     if len(sounds) > 1:
         remarks.note(
-            f"of its {len(sounds)} sound tracks, track {number + 1} is used. --track chooses."
+            f"of its {len(sounds)} sound tracks, track {number + 1} is used. "
+            "With `livederev process`, --track chooses."
         )
     return [number]
 

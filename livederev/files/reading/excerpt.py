@@ -26,7 +26,7 @@ def open_excerpt(
     origin, notes = start - lead_in, list[str]()
     with contextlib.ExitStack() as stack:
         if source := _by_seeking(path, origin, start, notes.append):
-            for note in notes:
+            for note in dict.fromkeys(notes):
                 notify(note)
             blocks, rate = source.blocks, source.description.rate
         else:

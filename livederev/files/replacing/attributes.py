@@ -18,7 +18,8 @@ from livederev.files.replacing.original import Refusal
 _DATE_STEP_NS = 2 * 10**9
 
 _ACL_NAMESPACE, _POSIX_ACL = "system.", "system.posix_acl_access"  # Linux stores ACLs as xattrs
-_ACL_HEADER_BYTES, _ACL_ENTRY, _ACL_OWNING_GROUP = 4, struct.Struct("<HHI"), 0x04
+_ACL_HEADER_BYTES, _ACL_ENTRY = 4, struct.Struct("<HHI")  # a tag, permissions and an id
+_ACL_OWNING_GROUP, _ACL_NAMED_GROUP = 0x04, 0x08  # tags
 _OF_OLD_CONTENTS = ("security.ima", "security.evm")  # signatures, which the kernel makes anew
 _COPYFILE_ACL, _COPYFILE_XATTR = 1, 4  # from macOS's <copyfile.h>
 
@@ -40,16 +41,18 @@ def copy(old: Path, new: Path, in_place: bool) -> list[str]:
         mode &= ~stat.S_ISUID
 
     obstacle = None
-    group, others = _group_permissions(mode, acls), mode & stat.S_IRWXO
     if os.stat(new).st_gid != was.st_gid:
         mode &= ~stat.S_ISGID
-        obstacle = "group" if group != others else None
+        obstacle = "group" if _depends_on_group(mode, acls) else None
     if not obstacle and not _set_acls(old, new, acls):
         obstacle = "access control list"
     if obstacle and in_place:
-        raise Refusal(f"its {obstacle} cannot be kept, which would let others gain access to it.")
+        raise Refusal(
+            f"its {obstacle} cannot be kept, which would let others gain access to it. "
+            "A file of another name gets your default permissions, so check those."
+        )
     if obstacle:
-        shared = group & others if obstacle == "group" and not acls else 0
+        shared = mode >> 3 & mode & stat.S_IRWXO if obstacle == "group" and not acls else 0
         mode = mode & stat.S_IRWXU | shared << 3 | shared
 
     with contextlib.suppress(OSError):
@@ -83,11 +86,16 @@ def _copy_ownership(was: os.stat_result, new: Path) -> list[str]:
     return [f"its {name} (id {old})" for name, (old, got) in pairs.items() if old != got]
 
 
-def _group_permissions(mode: int, acls: dict[str, bytes | None]) -> int:
-    """With an ACL, the mode's group bits are only a mask over the owning group's entry."""
-    entries = _ACL_ENTRY.iter_unpack((acls.get(_POSIX_ACL) or b"")[_ACL_HEADER_BYTES:])
-    allowed: int = next((bits for tag, bits, _ in entries if tag == _ACL_OWNING_GROUP), 0o7)
-    return allowed & (mode & stat.S_IRWXG) >> 3
+def _depends_on_group(mode: int, acls: dict[str, bytes | None]) -> bool:
+    """Whether anyone could gain by entering or leaving the owning group.
+
+    With an ACL, the mode's group bits are only a mask over the groups' entries.
+    """
+    mask, others = mode >> 3 & stat.S_IRWXO, mode & stat.S_IRWXO
+    entries = list(_ACL_ENTRY.iter_unpack((acls.get(_POSIX_ACL) or b"")[_ACL_HEADER_BYTES:]))
+    owning = mask & next((bits for tag, bits, _ in entries if tag == _ACL_OWNING_GROUP), mask)
+    denied = any(owning & ~bits for tag, bits, _ in entries if tag == _ACL_NAMED_GROUP)
+    return owning != others or denied
 
 
 def _extended_attributes(path: Path) -> dict[str, bytes | None]:

@@ -1,17 +1,16 @@
 """Makes sure that the file which is replaced is the file that was read."""
 
-import contextlib
+import math
 import os
-import signal
-import subprocess
+import time
+from collections.abc import Callable
 from pathlib import Path
 
-from livederev.errors import LivederevError
+from livederev.errors import LivederevError, Notify
+from livederev.files.replacing.writers import has_writer
 
-# These refuse a lease whenever the server has not delegated the file, writer or no writer.
-_NETWORK_FILE_SYSTEMS = ("nfs", "cifs", "smb")
-_LSOF_TIMEOUT_SECONDS = 10  # it can hang on any unreachable mount
-_LSOF_WRITING = {b"aw", b"au"}  # its access field: write, or read and write
+QUIET_SECONDS = 30  # ffmpeg writes every 256 kB, which at 70 kbit/s takes this long
+_POLL_SECONDS = 0.2
 
 
 class Refusal(LivederevError):
@@ -19,7 +18,7 @@ class Refusal(LivederevError):
 
 
 class InUse(Refusal):
-    """One that may pass."""
+    """One that ends when another program has finished."""
 
 
 class Original:
@@ -27,6 +26,7 @@ class Original:
 
     def __init__(self, path: Path) -> None:
         self._path, self.status = path, os.stat(path)
+        self._writers_visible = True
 
     def has_changed(self) -> bool:
         try:
@@ -40,54 +40,25 @@ class Original:
         return touched or not (same and os.path.samestat(old, new))
 
     def verify(self) -> None:
-        """Raise InUse unless it can be replaced with nothing lost."""
-        if _has_writer(self._path):
+        """Raise unless it can be replaced with nothing lost."""
+        if writer := has_writer(self._path):
             raise InUse("another program has it open for writing, and may still be recording.")
+        self._writers_visible = writer is not None
         if self.has_changed():  # last, as this is the quicker and the rename follows
-            raise InUse("another program changed, moved or deleted it while it was being cleaned.")
+            if not os.path.exists(self._path):
+                raise LivederevError("it was moved or deleted meanwhile. Clean it where it is now.")
+            raise InUse("another program changed it while it was being cleaned.")
 
+    def await_quiet(self, notify: Notify, pause: Callable[[], None]) -> None:
+        """If `verify` could not see its writers, give one the time to show itself by writing.
 
-def _has_writer(path: Path) -> bool:
-    """A paused or buffering recorder changes nothing for a while, but keeps the file open.
-
-    Windows needs no check: it refuses to rename over an open file.
-    """
-    if os.name == "nt":
-        return False
-    import fcntl
-
-    if hasattr(fcntl, "F_SETLEASE"):
-        # Linux grants a read lease only if no process has the file open for writing.
-        with contextlib.suppress(OSError), open(path, "rb") as file:
-            # A writer that arrives during the lease signals us, by default with a fatal SIGIO.
-            fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)
-            try:
-                fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_RDLCK)
-                return False
-            except BlockingIOError:
-                if not _file_system(path).startswith(_NETWORK_FILE_SYSTEMS):
-                    return True
-    return _lsof_lists_writer(path)  # on macOS, on a network share, or for another's file
-
-
-def _file_system(path: Path) -> str:
-    """Its type, as Linux names it. Empty if unknown."""
-    with contextlib.suppress(OSError):
-        device = os.stat(path).st_dev
-        for mount in Path("/proc/self/mountinfo").read_text(errors="replace").split("\n"):
-            if mount.split(" ")[2:3] == [f"{os.major(device)}:{os.minor(device)}"]:
-                return mount.partition(" - ")[2].partition(" ")[0]
-    return ""
-
-
-def _lsof_lists_writer(path: Path) -> bool:
-    try:
-        listing = subprocess.run(
-            ["lsof", "-w", "-F", "a", "--", os.path.realpath(path)],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            timeout=_LSOF_TIMEOUT_SECONDS,
-        )
-    except (OSError, subprocess.TimeoutExpired):
-        return False
-    return not _LSOF_WRITING.isdisjoint(listing.stdout.split())
+        `pause` is called now and then, and may raise.
+        """
+        seconds = QUIET_SECONDS - max(time.time() - self.status.st_mtime, 0)
+        if self._writers_visible or seconds <= 0:
+            return
+        notify(f"it may still be recording, so it is watched for {math.ceil(seconds)} s.")
+        end = time.monotonic() + seconds
+        while time.monotonic() < end and not self.has_changed():
+            pause()
+            time.sleep(_POLL_SECONDS)

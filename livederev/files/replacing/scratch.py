@@ -11,6 +11,8 @@ import secrets
 from collections.abc import Iterator
 from pathlib import Path
 
+from livederev.files.replacing.writers import has_writer
+
 _NAME = re.compile(r"(\.livederev-[0-9a-f]{12})\.(part|lock)")
 _PRIVATE, _DEFAULT = 0o600, 0o666  # modes, before the umask
 
@@ -29,7 +31,7 @@ def scratch_beside(path: Path) -> Iterator[Path]:
 
 
 def remove_stale(folder: Path) -> None:
-    """Remove the scratch files that no running process owns. Any in doubt is left."""
+    """Remove the scratch files that no running process owns."""
     try:
         stems = {match[1] for match in map(_NAME.fullmatch, os.listdir(folder)) if match}
     except OSError:
@@ -37,7 +39,8 @@ def remove_stale(folder: Path) -> None:
     for stem in stems:
         with contextlib.suppress(OSError):
             _remove_lock(folder / f"{stem}.lock")
-            (folder / f"{stem}.part").unlink()
+            if not has_writer(scratch := folder / f"{stem}.part"):  # earlier versions hold no lock
+                scratch.unlink()
 
 
 @contextlib.contextmanager

@@ -65,7 +65,7 @@ def replace_when_done(
             scratch.chmod(stat.S_IWRITE)  # or Windows would not delete it
             raise InUse("another program has it open, or it is read-only.") from None
     for note in notes:
-        notify(note)
+        notify(note if original else f"{path}: {note}")
 
 
 def _flush_to_disk(path: Path) -> None:
