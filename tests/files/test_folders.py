@@ -4,12 +4,15 @@ import os
 import shutil
 import signal
 import subprocess
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import soundfile
 
 from livederev.files import folder
+from livederev.files.replacing import scratch
 from support.converting import advised
 from support.films import film, fingerprint
 from support.programs import LIVEDEREV, ffmpeg, wait_until
@@ -54,6 +57,24 @@ def test_the_next_run_removes_a_killed_runs_scratch_files_and_never_a_running_on
     with open("out/.livederev-ba9876543210.part", "wb"):  # and one that such a version is writing
         command(*next_run, *["--overwrite"] * (len(next_run) == 2))
     assert hidden("out") == [".livederev-ba9876543210.part", ".livederev-notes.part", ".talk.part"]
+
+
+def test_a_finished_file_is_spared_until_its_rename_and_removed_if_that_never_comes(
+    command, monkeypatch
+):
+    def replace(done, target, real=os.replace):
+        scratch.remove_stale(done.parent)
+        os.link(done, left_over)
+        real(done, target)
+
+    left_over = Path(".livederev-0123456789ab.done")
+    monkeypatch.setattr(os, "replace", replace)
+    command("talk.wav", "out.wav")
+    scratch.remove_stale(Path())
+    assert hidden(".") == [left_over.name] and soundfile.info("out.wav").frames == 3 * RATE
+    monkeypatch.setattr(scratch, "time", SimpleNamespace(time=lambda: time.time() + 61))
+    scratch.remove_stale(Path())
+    assert not hidden(".")
 
 
 def test_an_interrupted_run_in_place_lists_what_it_has_cleaned():

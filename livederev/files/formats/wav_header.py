@@ -87,6 +87,9 @@ def read_header(stream: io.BufferedIOBase, start: bytes, file_bytes: int | None 
     if size == 0:  # either no samples, and then perhaps tags, or a size never filled in
         first_bytes = stream.read(4)
         placeholder = first_bytes not in COMMON_CHUNKS
+        if not placeholder and file_bytes is None:  # or that chunk's rest would pass for sound
+            length = min(int.from_bytes(stream.read(4), "little"), MAX_HEADER_BYTES)
+            position += 8 + len(stream.read(length + length % 2))
     data_bytes = None if placeholder else size
 
     present, trailer, understated = data_bytes, None, False

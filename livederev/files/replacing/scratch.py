@@ -1,19 +1,22 @@
 """Hidden temporary files beside an output, and the removal of those that a killed run left.
 
 Each has a lock file, which the system releases however its process ends. The lock is not on the
-scratch file itself, since on SMB that would block our own writers.
+scratch file itself, since on SMB that would block our own writers. A finished file needs no lock
+for the instant until its rename, and goes by another suffix.
 """
 
 import contextlib
 import os
 import re
 import secrets
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from livederev.files.replacing.writers import has_writer
 
-_NAME = re.compile(r"(\.livederev-[0-9a-f]{12})\.(part|lock)")
+_NAME = re.compile(r"(\.livederev-[0-9a-f]{12})\.(part|lock|done)")
+_DONE_SECONDS = 60  # far longer than the last checks before a rename take
 _PRIVATE, _DEFAULT = 0o600, 0o666  # modes, before the umask
 
 
@@ -30,6 +33,17 @@ def scratch_beside(path: Path) -> Iterator[Path]:
                 scratch.unlink()
 
 
+@contextlib.contextmanager
+def set_aside(scratch: Path) -> Iterator[Path]:
+    """The finished file, under a name that outlasts `scratch_beside`. It is removed afterwards."""
+    done = scratch.with_suffix(".done")
+    try:
+        yield scratch.rename(done)
+    finally:
+        with contextlib.suppress(OSError):
+            done.unlink()
+
+
 def remove_stale(folder: Path) -> None:
     """Remove the scratch files that no running process owns."""
     try:
@@ -41,6 +55,9 @@ def remove_stale(folder: Path) -> None:
             _remove_lock(folder / f"{stem}.lock")
             if not has_writer(scratch := folder / f"{stem}.part"):  # earlier versions hold no lock
                 scratch.unlink()
+        with contextlib.suppress(OSError):
+            if (done := folder / f"{stem}.done").stat().st_ctime < time.time() - _DONE_SECONDS:
+                done.unlink()
 
 
 @contextlib.contextmanager

@@ -10,7 +10,7 @@ from pathlib import Path
 from livederev.errors import LivederevError, Notify
 from livederev.files.replacing import attributes
 from livederev.files.replacing.original import InUse, Original
-from livederev.files.replacing.scratch import remove_stale, scratch_beside
+from livederev.files.replacing.scratch import remove_stale, scratch_beside, set_aside
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -43,26 +43,28 @@ def replace_when_done(
         remove_stale(target.parent)
     if original:
         original.verify()
-    with scratch_beside(target) as scratch:
-        try:
-            yield scratch
-        except Exception:
-            if original:  # a file that changes while it is read seems damaged, which would mislead
-                original.verify()
-            raise
-        _flush_to_disk(scratch)
+    with contextlib.ExitStack() as cleanup:
+        with scratch_beside(target) as scratch:
+            try:
+                yield scratch
+            except Exception:
+                if original:  # a file that changes while it is read seems damaged, and is not
+                    original.verify()
+                raise
+            _flush_to_disk(scratch)
+            done = cleanup.enter_context(set_aside(scratch))
         refuse_existing(path, overwrite)  # it may have appeared meanwhile
         if target.exists():
-            notes += attributes.copy(target, scratch, in_place=original is not None)
+            notes += attributes.copy(target, done, in_place=original is not None)
         if original:
-            notes += attributes.advance_date(original.status, scratch)
+            notes += attributes.advance_date(original.status, done)
             original.verify()
         try:
-            os.replace(scratch, target)
+            os.replace(done, target)
         except PermissionError as error:
             if not (original and getattr(error, "winerror", None)):
                 raise
-            scratch.chmod(stat.S_IWRITE)  # or Windows would not delete it
+            done.chmod(stat.S_IWRITE)  # or Windows would not delete it
             raise InUse("another program has it open, or it is read-only.") from None
     for note in notes:
         notify(note if original else f"{path}: {note}")
