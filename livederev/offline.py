@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from livederev.config.settings import Config, config_or_default
 from livederev.dsp import mix, stft
-from livederev.dsp.blocks import Apart, SignalPath
+from livederev.dsp.blocks import SignalPath
 from livederev.dsp.finish import Controls
 from livederev.dsp.jit import Doubles, announcing_compilation
 from livederev.dsp.paper import whole
-from livederev.dsp.workspace import Workspace, give_out, take_in
+from livederev.dsp.workspace import Workspace, analyse, synthesise
 from livederev.errors import Notify
 from livederev.processor import framing_for, penalties_for
 from livederev.samples import FULL_SCALE, as_columns, check_rate, describe_replaced
@@ -72,7 +72,7 @@ def factorize_channel(
 
     with announcing_compilation():
         listener = _Listener(framing.bins, len(padded) // framing.hop)
-        path = SignalPath(rate, framing, Apart([listener]))
+        path = SignalPath(rate, framing, [listener])
         path.process(padded, out, full_scale, unchanged)  # so `out` is the input, made finite
         if path.replaced_samples:
             notify(describe_replaced(path.replaced_samples))
@@ -86,7 +86,7 @@ def factorize_channel(
             Y, penalties_for(config), paper.taps, paper.max_iterations, paper.tolerance
         )
         gains = np.sqrt(np.divide(S, Y, out=Y), out=Y)
-        path = SignalPath(rate, framing, Apart([_Gains(gains)]))
+        path = SignalPath(rate, framing, [_Gains(gains)])
         path.process(padded, out, full_scale, unchanged._replace(share=float(config.strength)))
     return Factors(out[framing.latency :].reshape(audio.shape), S, H, cost)
 
@@ -99,10 +99,10 @@ class _Listener:
         self._seen = 0
 
     def process(self, space: Workspace, dry: Doubles, wet: Doubles, full_scale: float) -> None:
-        count = take_in(space, dry, full_scale)
+        count = analyse(space, dry, full_scale)
         self.power[:, self._seen : self._seen + count] = np.abs(space.spectra[:count].T) ** 2
         self._seen += count
-        give_out(space, count, dry, wet)
+        synthesise(space, count, dry, wet)
 
 
 class _Gains:
@@ -112,7 +112,7 @@ class _Gains:
         self._remaining = gains.T
 
     def process(self, space: Workspace, dry: Doubles, wet: Doubles, full_scale: float) -> None:
-        count = take_in(space, dry, full_scale)
+        count = analyse(space, dry, full_scale)
         space.spectra[:count] *= self._remaining[:count]
         self._remaining = self._remaining[count:]
-        give_out(space, count, dry, wet)
+        synthesise(space, count, dry, wet)

@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import warnings
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,17 @@ from numpy.typing import NDArray
 
 from livederev.config.checks import check
 from livederev.config.settings import Config, config_or_default
-from livederev.dsp import mix, stft
-from livederev.dsp.adaptive import chain
-from livederev.dsp.adaptive.array import ArrayMethod
+from livederev.dsp import mix, path, stft
+from livederev.dsp.adaptive import chain, grouping
 from livederev.dsp.adaptive.depth import GENTLE
-from livederev.dsp.blocks import Apart, Method, SignalPath
-from livederev.dsp.deep import choice
-from livederev.dsp.deep.denoiser import Denoiser
+from livederev.dsp.blocks import Method, SignalPath
+from livederev.dsp.deep import denoiser
+from livederev.dsp.deep.model import choice
+from livederev.dsp.deep.runtime.denoiser import RuntimeDenoiser
 from livederev.dsp.echo import stage
 from livederev.dsp.finish import Controls
 from livederev.dsp.jit import announcing_compilation
+from livederev.dsp.packed import Packed
 from livederev.dsp.paper.rules import Penalties
 from livederev.dsp.paper.stream import PaperMethod
 from livederev.samples import (
@@ -41,8 +43,8 @@ class Dereverberator:
 
     Building one allocates all its memory and compiles its kernels, so that `process` is fit for
     an audio callback. `process`, `flush` and `reset` belong to one thread at a time; `strength`,
-    `depth` and `bypass` may be set from any. Without `deep` it can be pickled to pass it to another
-    process, but a pickle is not a storage format: another version may not load it.
+    `depth` and `bypass` may be set from any. It can be pickled to pass it to another process,
+    but a pickle is not a storage format: another version may not load it.
     """
 
     _last_form: tuple[tuple[int, ...], np.dtype[Any]] | None  # trailing shape and dtype
@@ -59,6 +61,7 @@ class Dereverberator:
         self._bypass = False
         self._depth = depth_for(self._config)
         self._gain = mix.amplitude(self._config.gain_db)
+        self._model = choice.choose(self._config.deep_model) if self._config.deep else None
         self._compile()
         self.reset()
 
@@ -78,7 +81,7 @@ class Dereverberator:
     @property
     def latency_samples(self) -> int:
         """How many frames the output lags the input. It never changes."""
-        return self._path.latency
+        return self._latency
 
     @property
     def replaced_samples(self) -> int:
@@ -96,7 +99,7 @@ class Dereverberator:
 
     @property
     def depth(self) -> float:
-        """How hard the gain turns tails down, from 0 to 1. Method paper has only its own gain."""
+        """How hard the gain turns tails down, from 0 to 1. A change is faded in."""
         return self._depth
 
     @depth.setter
@@ -152,7 +155,7 @@ class Dereverberator:
 
     def reset(self) -> None:
         """Forget the audio and the room; keep the settings, `strength`, `depth` and `bypass`."""
-        self._path = self._new_path(self._channel_count, self._config.deep)
+        self._path, self._latency = self._new_path(self._channel_count)
         self._last_form = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -175,8 +178,8 @@ class Dereverberator:
         silence = np.zeros((self._framing.hop, channels), np.int16)
         out = np.empty((len(silence), self._outputs(channels)), np.int16)
         with announcing_compilation():
-            path = self._new_path(channels, deep=False)
-            path.process(silence, out, FULL_SCALE[out.dtype], self._controls(), played=silence)
+            trial, _ = self._new_path(channels)
+            trial.process(silence, out, FULL_SCALE[out.dtype], self._controls(), played=silence)
 
     def _outputs(self, channels: int) -> int:
         return channels
@@ -184,45 +187,45 @@ class Dereverberator:
     def _new_framing(self) -> stft.Framing:
         return framing_for(self._rate, self._config)
 
-    def _new_path(self, channels: int, deep: bool) -> SignalPath:
-        config, rate, framing, outputs = (
-            self._config,
-            self._rate,
-            self._framing,
-            self._outputs(channels),
-        )
-        models = [choice.choose(config.deep_model)] * outputs if deep else []
-        denoisers = [
-            Denoiser(rate, model, config.deep_attenuation_db, framing.latency) for model in models
-        ]
+    def _new_path(self, channels: int) -> tuple[SignalPath, int]:
+        """With its latency."""
+        config, rate, framing = self._config, self._rate, self._framing
+        outputs, is_array = self._outputs(channels), config.array and channels > 1
+        limit_and_lead_in = (config.deep_attenuation_db, framing.latency)
+        denoisers, weights, foreign, later = None, None, [], 0
+        if isinstance(self._model, Path):
+            file = str(choice.choose(str(self._model)))  # again, as the runtime aborts on a bad one
+            foreign = [RuntimeDenoiser(rate, file, *limit_and_lead_in) for _ in range(outputs)]
+            later = foreign[0].latency
+        elif self._model is not None:
+            denoisers, weights = denoiser.create(rate, outputs, *limit_and_lead_in), self._model
+            later = denoiser.latency(rate)
         echo = None
         if config.cancel_echo:
-            later = denoisers[0].latency if denoisers else 0
-            state = stage.create(framing, channels, self._IN_STEP, later)
-            echo = stage.EchoStage(rate, framing, state, config.keep_loudness)
-        return SignalPath(
+            echo = stage.EchoStage(
+                rate, framing, stage.create(framing, channels, self._IN_STEP, later)
+            )
+        signal_path = SignalPath(
             rate,
             framing,
-            self._new_method(channels, echo),
-            channels=channels,
+            self._new_method(channels, is_array),
             outputs=outputs,
-            denoisers=denoisers,
             echo=echo,
+            microphones=Packed([grouping.create(rate, framing.fft_size, channels)])
+            if is_array
+            else None,
+            denoisers=denoisers,
+            weights=weights,
+            foreign=foreign,
         )
+        return signal_path, framing.latency + later
 
-    def _new_method(self, channels: int, echo: stage.EchoStage | None) -> chain.Settings | Method:
-        config, paper = self._config, self._config.paper
-        form, iterations = (self._rate, self._framing), config.factorization.iterations
+    def _new_method(self, channels: int, is_array: bool) -> Packed[path.Path] | list[Method]:
+        config, paper, form = self._config, self._config.paper, (self._rate, self._framing)
         if config.method == "paper":
-            sizes = (paper.taps, paper.window_frames, iterations)
-            return Apart(
-                [PaperMethod(*form, penalties_for(config), *sizes) for _ in range(channels)]
-            )
-        settings = settings_for(config)
-        if config.array and channels > 1:
-            mix_down = self._outputs(channels) == 1
-            return ArrayMethod(*form, settings, config.denoise, channels, mix_down, echo)
-        return settings
+            sizes = (paper.taps, paper.window_frames, config.factorization.iterations)
+            return [PaperMethod(*form, penalties_for(config), *sizes) for _ in range(channels)]
+        return path.create(*form, settings_for(config), channels, is_array)
 
 
 class LiveDereverberator(Dereverberator):
@@ -271,7 +274,7 @@ def dereverberate(
 ) -> NDArray[Sample]:
     """Process a whole clip. The result has its shape and dtype, and no delay."""
     processor = Dereverberator(samplerate, as_columns(audio).shape[1], config)
-    # Not `flush`, whose reset may load a model for nothing.
+    # Not `flush`, whose reset would build a new path for nothing.
     late = np.concatenate(
         [processor.process(audio, loudspeaker), processor._drain(audio.shape[1:], audio.dtype)]
     )

@@ -5,7 +5,7 @@ import http.client
 import urllib.request
 
 from livederev.cli.messages import say
-from livederev.dsp.deep import choice
+from livederev.dsp.deep.model import choice
 from livederev.errors import LivederevError
 from livederev.files.replacing.target import explain_write_errors, replace_when_done
 

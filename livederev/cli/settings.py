@@ -105,7 +105,7 @@ def with_config(command: Callable[..., None]) -> Callable[..., None]:
         except ValueError as error:
             raise click.UsageError(str(error)) from None
         if config.deep:  # now, and so not once for each file of a folder
-            from livederev.dsp.deep import choice
+            from livederev.dsp.deep.model import choice
 
             choice.choose(config.deep_model)
             if choice.falls_back(config.deep_model):

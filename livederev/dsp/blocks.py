@@ -1,13 +1,16 @@
 """Python's end of the signal path: blocks of any size and type, and the stages that only it has."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from livederev.dsp import finish, path, stft, workspace
-from livederev.dsp.adaptive import chain
+from livederev.dsp.adaptive import array
+from livederev.dsp.deep.denoiser import Denoiser
+from livederev.dsp.deep.weights import Weights
 from livederev.dsp.echo.stage import EchoStage
 from livederev.dsp.finish import Controls
 from livederev.dsp.jit import Doubles, without_dispatch
@@ -16,37 +19,17 @@ from livederev.dsp.workspace import Workspace
 
 
 class Method(Protocol):
-    """One that takes the place of the default method, and so runs outside `path.process`."""
+    """One that takes the default method's place in a channel, and so runs outside the kernel."""
 
-    def process(
-        self, spaces: list[Workspace], dry: Doubles, wet: Doubles, full_scale: float, depth: float
-    ) -> None:
-        """Take each row of `dry` into its space, change the spectra, and give out both."""
-
-
-class ChannelMethod(Protocol):
     def process(self, space: Workspace, dry: Doubles, wet: Doubles, full_scale: float) -> None:
-        """The same for one channel, whose `dry` and `wet` are (frames,)."""
+        """Analyse `dry`, change the spectra, and synthesise both. Each is (frames,)."""
 
 
-class Apart:
-    """Each channel by itself."""
-
-    def __init__(self, each: Sequence[ChannelMethod]) -> None:
-        self.each = each
-
-    def process(
-        self, spaces: list[Workspace], dry: Doubles, wet: Doubles, full_scale: float, depth: float
-    ) -> None:
-        for channel, method in enumerate(self.each):
-            method.process(spaces[channel], dry[channel], wet[channel], full_scale)
-
-
-class Denoiser(Protocol):
-    latency: int
+class ForeignDenoiser(Protocol):
+    """One that takes the place of ours in a channel."""
 
     def process(self, dry: Doubles, wet: Doubles) -> None:
-        """Denoise `wet` and delay `dry`, both (frames,), in place and `latency` samples late."""
+        """Denoise `wet` and delay `dry`, both (frames,), in place."""
 
 
 class SignalPath:
@@ -54,31 +37,33 @@ class SignalPath:
         self,
         rate: int,
         framing: stft.Framing,
-        method: chain.Settings | Method,
+        method: Packed[path.Path] | Sequence[Method],
         *,
-        channels: int = 1,
         outputs: int = 1,
-        denoisers: Sequence[Denoiser] = (),
         echo: EchoStage | None = None,
+        microphones: Packed[array.Array] | None = None,
+        denoisers: Packed[Denoiser] | None = None,
+        weights: Packed[Weights] | None = None,
+        foreign: Sequence[ForeignDenoiser] = (),
     ) -> None:
-        """The default method is given by its settings. The first `outputs` channels come out."""
-        self.echo, self._denoisers, self._outputs = echo, denoisers, outputs
-        self.latency = framing.latency + (denoisers[0].latency if denoisers else 0)
-        self._sound = finish.create(rate, framing.hop, channels, outputs, echo is not None)
-        self._spaces: list[Workspace] = []
-        self.method: Packed[path.Path] | Method
-        if isinstance(method, chain.Settings):
-            self.method = path.create(rate, framing, method, channels)
+        """With fewer `outputs` than channels, the one output is their mean."""
+        self.method, self.echo, self._microphones = method, echo, microphones
+        self._denoisers, self._weights, self._foreign = denoisers, weights, foreign
+        self._outputs, self._spaces = outputs, []
+        if isinstance(method, Packed):
+            self._rings = method[0].rings
         else:
-            self.method, space = method, workspace.create(framing)
-            self._spaces = [space._replace(rings=stft.create(framing)) for _ in range(channels)]
-        if denoisers:  # loaded now, and not in a callback
-            _finish(self._sound, Controls(0.0, 0.0, False, False, 0.0), 0, 1.0)
+            self._rings, space = (
+                Packed([stft.create(framing)] * len(method)),
+                workspace.create(framing),
+            )
+            self._spaces = [space._replace(rings=rings) for rings in self._rings]
+        self._sound = finish.create(rate, framing.hop, len(self._rings), outputs, echo is not None)
+        self._stages = (echo is not None, microphones is not None, denoisers is not None)
 
     @property
     def replaced_samples(self) -> int:
-        each = self.method[0].channels if isinstance(self.method, Packed) else self._spaces
-        heard = sum(int(channel.rings.counts[stft.REPLACED]) for channel in each)
+        heard = sum(int(rings.counts[stft.REPLACED]) for rings in self._rings)
         return heard + (self.echo.replaced_samples if self.echo else 0)
 
     def process(
@@ -94,8 +79,7 @@ class SignalPath:
 
         `played` is what the loudspeaker was given meanwhile, which has a full scale of its own.
         """
-        sound = self._sound[0]
-        count, most = len(block), sound.dry.shape[1]
+        count, most = len(block), self._sound[0].dry.shape[1]
         if count > most:
             for start in range(0, count, most):
                 piece = slice(start, start + most if start + most < count else None)
@@ -104,29 +88,36 @@ class SignalPath:
             return
         if self.echo:
             self.echo.play(count, played, played_scale)
+        if self._microphones is not None and count > (left := array.frames_left(self._rings[0])):
+            self._process_piece(block[:left], out[:left], full_scale, controls)
+            block, out = block[left:], out[left:]
         if count:
-            with np.errstate(invalid="ignore"):  # a signalling NaN would make NumPy print
-                sound.dry[:, :count] = block.T
-            self._process_piece(controls, count, full_scale)
-            out[...] = sound.wet[: self._outputs, :count].T
+            self._process_piece(block, out, full_scale, controls)
 
-    def _process_piece(self, controls: Controls, count: int, full_scale: float) -> None:
-        method, echo, sound = self.method, self.echo, self._sound[0]
+    def _process_piece(
+        self, block: NDArray[Any], out: NDArray[Any], full_scale: float, controls: Controls
+    ) -> None:
+        method, sound, count = self.method, self._sound[0], len(block)
+        with np.errstate(invalid="ignore"):  # a signalling NaN would make NumPy print
+            sound.dry[:, :count] = block.T
+        rest = (self._denoisers, self._weights, self._sound, controls, count, full_scale)
+        in_one_call = isinstance(method, Packed) and not self._foreign
         if isinstance(method, Packed):
-            run, state = (_process_with_echo, echo.state) if echo else (_process, None)
-            run(method, state, self._sound, controls, count, full_scale, not self._denoisers)
-            if not self._denoisers:
-                return
+            echo = self.echo and self.echo.state
+            _kernel(path.process, self._stages)(method, echo, self._microphones, *rest, in_one_call)
         else:
-            dry, wet = sound.dry[:, :count], sound.wet[:, :count]
-            method.process(self._spaces, dry, wet, full_scale, controls.depth)
-            if echo:
-                echo.give_near_sound(sound.near[:, :count])
-        for channel, denoiser in enumerate(self._denoisers):
-            denoiser.process(sound.dry[channel, :count], sound.wet[channel, :count])
-        _finish(self._sound, controls, count, full_scale)
+            for c, each in enumerate(method):
+                each.process(
+                    self._spaces[c], sound.dry[c, :count], sound.wet[c, :count], full_scale
+                )
+        if not in_one_call:
+            for c, denoiser in enumerate(self._foreign):
+                denoiser.process(sound.dry[c, :count], sound.wet[c, :count])
+            _kernel(path.conclude, self._stages)(*rest)
+        out[...] = sound.wet[: self._outputs, :count].T
 
 
-# Without an echo the kernel is compiled without the canceller, in much less time.
-_process, _process_with_echo = without_dispatch(path.process), without_dispatch(path.process)
-_finish = without_dispatch(finish.process)
+@functools.cache
+def _kernel(function: Callable[..., None], _stages: tuple[bool, ...]) -> Callable[..., None]:
+    """A kernel is compiled for each set of stages, so that none waits for those it lacks."""
+    return without_dispatch(function)

@@ -77,7 +77,7 @@ def _keep_loudness(piece: Sound, wanted: float, count: int) -> None:
         for t in range(count):
             piece.plain[c, t] = piece.wet[c, t]
     if len(piece.near) > outputs:  # mixed down, as `dry` is
-        _mean_into_first(piece.near, count)
+        mean_into_first(piece.near, count)
     loudness.restore(piece.loudness, piece.near if len(piece.near) else piece.dry, piece.wet, count)
     for c in range(fading):
         plain, wet = piece.plain[c, :count], piece.wet[c, :count]
@@ -85,7 +85,8 @@ def _keep_loudness(piece: Sound, wanted: float, count: int) -> None:
 
 
 @kernel
-def _mean_into_first(rows: Doubles, count: int) -> None:
+def mean_into_first(rows: Doubles, count: int) -> None:
+    """In the first `count` frames of (channels, frames)."""
     for c in range(1, len(rows)):
         for t in range(count):
             rows[0, t] += rows[c, t]

@@ -15,8 +15,10 @@ from numpy.typing import DTypeLike, NDArray
 
 Singles = NDArray[np.float32]
 Doubles = NDArray[np.float64]
+Shorts = NDArray[np.int16]
 Spectra = NDArray[np.complex128]
 Integers = NDArray[np.int64]
+Record = NDArray[np.void]
 
 CACHE_LINE = 64  # bytes, which is also the widest vector
 
@@ -67,6 +69,12 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     spare = np.zeros(size + CACHE_LINE, np.uint8)
     first = -spare.ctypes.data % CACHE_LINE
     return spare[first : first + size].view(dtype).reshape(shape)
+
+
+def record(**fields: float) -> Record:
+    """Named numbers that a kernel can change, as in `values[0].gain`. Each keeps its type."""
+    kinds = [(name, "<i8" if isinstance(value, int) else "<f8") for name, value in fields.items()]
+    return np.array([tuple(fields.values())], np.dtype(kinds, align=True))
 
 
 def without_dispatch(function: _Function) -> _Function:

@@ -54,6 +54,13 @@ def _everywhere(_: Any, number: Any) -> Any:
     return _lanes(types.float32), emit
 
 
+def _maximum(_: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *arguments), arguments[1], arguments[0])
+
+    return _lanes(_lanes, _lanes), emit
+
+
 def _total(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector, index = arguments[0], ir.IntType(32)
@@ -71,6 +78,8 @@ store = cast(Callable[[Singles, int, Lanes], None], extending.intrinsic(_store))
 """store(array, first, value) sets array.flat[first : first + LANES]"""
 everywhere = cast(Callable[[float | np.float32], Lanes], extending.intrinsic(_everywhere))
 """The same number in every lane."""
+maximum = cast(Callable[[Lanes, Lanes], Lanes], extending.intrinsic(_maximum))
+"""The larger of each pair of lanes."""
 total = cast(Callable[[Lanes], float], extending.intrinsic(_total))
 """The sum of the lanes."""
 

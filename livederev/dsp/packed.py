@@ -7,6 +7,7 @@ from a copy of the block. A table of int64 describes the states to the kernel:
     an array     its offset from the table in bytes, and its shape
     a number     itself, a float as its bits
     a `Packed`   the offset of its own table
+    None         the offset of a last word, 0. So code for a `Packed` reads it as an empty one.
 """
 
 import operator
@@ -19,6 +20,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.np.arrayobj import populate_array
+from numba.np.numpy_support import as_dtype
 from numpy.typing import NDArray
 
 from livederev.dsp.jit import CACHE_LINE, aligned_zeros
@@ -55,9 +57,10 @@ class Packed(Generic[State]):
         self.block = block or Block(_size(states))
         self._offset, table = self.block.hold(np.zeros(_table_length(states), np.int64))
         self.address: int = table.ctypes.data
+        self._empty_table = table.nbytes - table.itemsize
         words = [len(states)]
         self._states: list[State] = [self._moved(state, words) for state in states]
-        table[:] = words
+        table[:-1] = words
 
     def __getitem__(self, index: int) -> State:
         return self._states[index]
@@ -84,7 +87,7 @@ class Packed(Generic[State]):
         elif isinstance(value, float | np.floating):
             words.append(int(np.float64(value).view(np.int64)))
         else:
-            words.append(0 if value is None else operator.index(value))
+            words.append(self._empty_table if value is None else operator.index(value))
         return value
 
 
@@ -98,7 +101,7 @@ def _fields(values: Sequence[Any]) -> Iterator[Any]:
 
 
 def _table_length(states: Sequence[Any]) -> int:
-    return 1 + sum(1 + getattr(field, "ndim", 0) for field in _fields(states))
+    return 2 + sum(1 + getattr(field, "ndim", 0) for field in _fields(states))
 
 
 def _size(states: Sequence[Any]) -> int:
@@ -161,7 +164,7 @@ def _read(context: Any, builder: Any, kind: Any, table: Any, words: Iterator[Any
     if isinstance(kind, _PackedType):
         return builder.bitcast(place, _WORD.as_pointer())
     shape = [next(words) for _ in range(kind.ndim)]
-    strides = [item := _WORD(kind.dtype.bitwidth // 8)]
+    strides = [item := _WORD(as_dtype(kind.dtype).itemsize)]
     for length in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], length))
     array = context.make_array(kind)(context, builder)

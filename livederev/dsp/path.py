@@ -1,69 +1,129 @@
-"""The way from samples to samples, as the one kernel that Python and every plugin call.
+"""The signal path from samples to samples, as the one kernel that Python and every plugin call.
 
-dry ─► STFT ─► the echo ─► the method ─► overlap-add ─► loudness ─► gain ─► mix ─► wet
+dry ─► STFT ─► echo ─► dereverberation ─► overlap-add ─► deep ─► loudness ─► gain ─► mix ─► wet
+
+An optional stage is left out of the compiled code if it is None, and skipped if it is empty.
 """
 
 from typing import NamedTuple
 
+import numpy as np
+
 from livederev.dsp import finish, stft
-from livederev.dsp.adaptive import chain
+from livederev.dsp.adaptive import array, chain
+from livederev.dsp.adaptive.array import Array
+from livederev.dsp.deep import denoiser
+from livederev.dsp.deep.denoiser import Denoiser
+from livederev.dsp.deep.weights import Weights
 from livederev.dsp.echo import stage
 from livederev.dsp.echo.stage import Echo
 from livederev.dsp.finish import Controls, Sound
-from livederev.dsp.jit import kernel
+from livederev.dsp.jit import Integers, Spectra, inlined, kernel
 from livederev.dsp.packed import Packed
-from livederev.dsp.workspace import Workspace, give_out, take_in
+from livederev.dsp.stft import BATCH
+from livederev.dsp.workspace import Workspace, analyse, synthesise
 from livederev.dsp.workspace import create as create_workspace
 
 
-class Channel(NamedTuple):
-    rings: stft.Rings
-    state: chain.State
-    members: chain.Members
-
-
 class Path(NamedTuple):
-    channels: Packed[Channel]
-    scratch: Workspace  # all channels use one, which stays in the cache. Each has its own rings.
+    rings: Packed[stft.Rings]  # one for each channel
+    chains: Packed[chain.Chain]  # as many. In an array, those without members are idle.
     settings: chain.Settings
+    # Scratch for the channels that are processed together: all of an array, or else one at a time,
+    # so that it stays in the cache.
+    space: Workspace  # its spectra are (microphones * BATCH, bins)
+    adapts: Integers  # (microphones, BATCH) 0 for the frames that were mostly a loudspeaker's echo
 
 
 def create(
-    rate: int, framing: stft.Framing, settings: chain.Settings, channels: int
+    rate: int,
+    framing: stft.Framing,
+    settings: chain.Settings,
+    channels: int,
+    is_array: bool = False,
 ) -> Packed[Path]:
-    state, members = chain.create(rate, framing, settings), chain.create_members()
-    each = Packed([Channel(stft.create(framing), state, members)] * channels)
-    return Packed([Path(each, create_workspace(framing), settings)])
+    microphones = channels if is_array else 1
+    chains = [chain.create(rate, framing, settings, microphones, c) for c in range(microphones)]
+    path = Path(
+        Packed([stft.create(framing)] * channels),
+        Packed(chains * (channels // microphones)),
+        settings,
+        create_workspace(framing, microphones),
+        np.ones((microphones, BATCH), np.int64),
+    )
+    return Packed([path])
 
 
 @kernel
 def process(
     path: Packed[Path],
     echo: Packed[Echo] | None,
+    microphones: Packed[Array] | None,
+    denoisers: Packed[Denoiser] | None,
+    weights: Packed[Weights] | None,
     sound: Packed[Sound],
     controls: Controls,
     count: int,
     full_scale: float,
-    finishes: bool,
+    concludes: bool,
 ) -> None:
     """Fill the first `count` frames of the sound's `wet` from those of its `dry`.
 
-    `echo` has been given what the loudspeaker played meanwhile. Unless this `finishes`, the caller
-    runs a stage of its own, and then `finish.process`.
+    `echo` has been given the far-end signal meanwhile. For an array, see `array.frames_left`.
+    Unless this `concludes`, the caller runs a stage of its own, and then `conclude`.
     """
-    (channels, scratch, settings), piece = path[0], sound[0]
-    for c in range(len(channels)):
-        rings, state, members = channels[c]
-        space = Workspace(rings, scratch.plan, scratch.frames, scratch.spectra, scratch.results)
-        dry, wet = piece.dry[c, :count], piece.wet[c, :count]
-        frames = take_in(space, dry, full_scale)
-        if echo is not None:
-            measures = finish.measures_loudness(piece, controls)
-            stage.cancel(echo, c, space, space.spectra, frames, measures, members.teaches)
-            if measures:
-                stage.give_near_sound(echo, c, piece.near[c, :count])
-        depth, denoise = controls.depth, controls.denoise
-        chain.process_frames(state, members, settings, depth, denoise, space.spectra, frames)
-        give_out(space, frames, dry, wet)
-    if finishes:
-        finish.process(sound, controls, count, full_scale)
+    (rings, chains, settings, scratch, adapts), piece = path[0], sound[0]
+    width, outputs = len(adapts), len(piece.plain)
+    keeps_near = finish.measures_loudness(piece, controls)
+    for first in range(0, len(rings), width):
+        frames = 0
+        for m in range(width):
+            c = first + m
+            space = _workspace(scratch, rings[c], scratch.spectra[m * BATCH :])
+            frames = analyse(space, piece.dry[c, :count], full_scale)
+            if echo is not None and len(echo):
+                stage.cancel(echo, c, space, frames, keeps_near, adapts[m])
+                if keeps_near:
+                    stage.give_near_sound(echo, c, piece.near[c, :count])
+
+        if microphones is not None:
+            array.regroup(microphones, chains, scratch.spectra, frames)
+        for c in range(first, first + width):
+            depth, denoise = controls.depth, controls.denoise
+            chain.process_frames(
+                chains[c], settings, depth, denoise, scratch.spectra, adapts, frames
+            )
+
+        if microphones is not None and outputs < width:
+            array.mix_spectra(scratch.spectra, frames)
+        for c in range(first, first + width):
+            space = _workspace(scratch, rings[c], scratch.spectra[(c - first) * BATCH :])
+            wanted = frames if c < outputs else 0  # of the rest, only `dry` is
+            synthesise(space, wanted, piece.dry[c, :count], piece.wet[c, :count])
+        if microphones is not None and outputs < width:
+            finish.mean_into_first(piece.dry, count)
+    if concludes:
+        conclude(denoisers, weights, sound, controls, count, full_scale)
+
+
+@inlined
+def conclude(
+    denoisers: Packed[Denoiser] | None,
+    weights: Packed[Weights] | None,
+    sound: Packed[Sound],
+    controls: Controls,
+    count: int,
+    full_scale: float,
+) -> None:
+    """The stages after the overlap-add, which follow the paper's method too."""
+    if denoisers is not None and weights is not None:
+        for c in range(len(denoisers)):
+            denoiser.process(
+                denoisers, c, weights, sound[0].dry[c, :count], sound[0].wet[c, :count]
+            )
+    finish.process(sound, controls, count, full_scale)
+
+
+@inlined
+def _workspace(scratch: Workspace, rings: stft.Rings, spectra: Spectra) -> Workspace:
+    return Workspace(rings, scratch.plan, scratch.frames, spectra, scratch.results)

@@ -1,42 +1,33 @@
 """From a block of samples to spectra and back: what every method does around its own work."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from livederev.dsp import fft, stft
-from livederev.dsp.jit import Doubles, Integers, Spectra, kernel
+from livederev.dsp.jit import Doubles, Spectra, kernel
 
 
 class Workspace(NamedTuple):
     rings: stft.Rings
     plan: fft.Plan
     frames: Doubles  # (BATCH, fft size), windowed
-    spectra: Spectra  # (BATCH, bins)
+    spectra: Spectra  # (BATCH, bins), or that many rows for each microphone of an array
     results: Doubles  # (BATCH, fft size), before the synthesis window
 
 
-class Ahead(Protocol):
-    """A stage that changes each channel's spectra before a method sees them."""
-
-    def process(
-        self, channel: int, space: Workspace, spectra: Spectra, count: int, teaches: Integers
-    ) -> None:
-        """`teaches`, (BATCH,), gets 0 for each frame that no room should be learned from."""
-
-
-def create(framing: stft.Framing) -> Workspace:
+def create(framing: stft.Framing, microphones: int = 1) -> Workspace:
     return Workspace(
         stft.create(framing),
         fft.create(framing.fft_size),
         frames=np.zeros((stft.BATCH, framing.fft_size)),
-        spectra=np.zeros((stft.BATCH, framing.bins), np.complex128),
+        spectra=np.zeros((microphones * stft.BATCH, framing.bins), np.complex128),
         results=np.zeros((stft.BATCH, framing.fft_size)),
     )
 
 
 @kernel
-def take_in(space: Workspace, samples: Doubles, full_scale: float) -> int:
+def analyse(space: Workspace, samples: Doubles, full_scale: float) -> int:
     """Fill `frames` and `spectra` with what `samples` complete, and return how many that is."""
     count = stft.analyse(space.rings, samples, full_scale, space.frames)
     for i in range(count):
@@ -45,7 +36,7 @@ def take_in(space: Workspace, samples: Doubles, full_scale: float) -> int:
 
 
 @kernel
-def give_out(space: Workspace, count: int, dry: Doubles, wet: Doubles) -> None:
+def synthesise(space: Workspace, count: int, dry: Doubles, wet: Doubles) -> None:
     """Turn the first `count` spectra back into sound, as `stft.synthesise` gives it."""
     for i in range(count):
         fft.inverse(space.plan, space.spectra[i], space.results[i])

@@ -6,6 +6,7 @@ import numpy as np
 
 from livederev.config.settings import Config
 from livederev.dsp import finish, path, stft
+from livederev.dsp.deep import denoiser
 from livederev.dsp.echo import stage
 from livederev.dsp.jit import Doubles, inlined
 from livederev.dsp.packed import Packed
@@ -16,36 +17,47 @@ MOST_CHANNELS = 2  # of the voice, and of the loudspeaker
 
 
 class Voice(NamedTuple):
-    """Code for one with an echo also serves one without: None takes the same room in a table."""
+    """Code for one with every stage also serves the others: it reads None as an empty stage."""
 
     path: Packed[path.Path]
     sound: Packed[finish.Sound]
     echo: Packed[stage.Echo] | None
-    has_echo: bool
+    denoisers: Packed[denoiser.Denoiser] | None
     played: Doubles  # (frames * MOST_CHANNELS,) scratch
     latency: int
 
 
-def create(rate: int, channels: int, has_echo: bool) -> Packed[Voice]:
+def create(rate: int, channels: int, has_echo: bool, deep: bool = False) -> Packed[Voice]:
     config = Config()
     framing = framing_for(rate, config)
+    later = denoiser.latency(rate) if deep else 0
     voice = Voice(
         path.create(rate, framing, settings_for(config), channels),
         finish.create(rate, framing.hop, channels, channels, has_echo),
-        stage.create(framing, channels) if has_echo else None,
-        has_echo,
+        stage.create(framing, channels, later=later) if has_echo else None,
+        denoiser.create(rate, channels, config.deep_attenuation_db, framing.latency)
+        if deep
+        else None,
         np.zeros(stft.BATCH * framing.hop * MOST_CHANNELS * has_echo),
-        framing.latency,
+        framing.latency + later,
     )
     return Packed([voice])
 
 
 def run(
-    packed: Any, values: Any, sources: Any, played: Any, speakers: int, targets: Any, frames: int
+    packed: Any,
+    weights: Any,
+    values: Any,
+    sources: Any,
+    played: Any,
+    speakers: int,
+    targets: Any,
+    frames: int,
 ) -> None:
     """The one entry to the compiled code, which glue/engine.c calls.
 
     packed           : what `create` gives.
+    weights          : a `Packed[Weights]`. Only a voice with `deep` reads it.
     values           : float32 *. The controls, within their ranges.
     sources, targets : float32 **. A buffer of `frames` for each channel. They may be the same.
     played           : float32 **. Likewise for the loudspeaker's `speakers` channels, if any.
@@ -58,11 +70,20 @@ def run(
             source = sources[c]
             for t in range(count):
                 dry[c, t] = source[start + t]
-        if voice.has_echo:
+        if len(voice.echo):
             _play(voice, played, speakers, start, count)
-            path.process(voice.path, voice.echo, voice.sound, controls, count, 1.0, True)
-        else:
-            path.process(voice.path, None, voice.sound, controls, count, 1.0, True)
+        path.process(
+            voice.path,
+            voice.echo,
+            None,
+            voice.denoisers,
+            weights,
+            voice.sound,
+            controls,
+            count,
+            1.0,
+            True,
+        )
         for c in range(len(wet)):
             target = targets[c]
             for t in range(count):

@@ -37,7 +37,6 @@ class Members(NamedTuple):
     channels: Integers  # (all channels,) of which the first SIZE count
     scales: Doubles  # (all channels,) amplitudes that bring them to one level; 0 for the rest
     counts: Integers  # by SIZE and CHANGE
-    teaches: Integers  # (BATCH,) 0 for the frames in which they mostly heard a loudspeaker
 
 
 SIZE, CHANGE = 0, 1
@@ -62,19 +61,21 @@ class State(NamedTuple):
     tail_height: Doubles
 
 
-def create_members(microphones: int = 1) -> Members:
-    return Members(
-        np.zeros(microphones, np.int64),
-        np.ones(microphones),
-        np.array([1, JOINED]),
-        np.ones(BATCH, np.int64),
+class Chain(NamedTuple):
+    state: State
+    members: Members
+
+
+def create(
+    rate: int, framing: Framing, settings: Settings, microphones: int = 1, member: int = 0
+) -> Chain:
+    """It starts with that one `member` of the microphones."""
+    members = Members(
+        np.full(microphones, member), np.eye(microphones)[member], np.array([1, JOINED])
     )
-
-
-def create(rate: int, framing: Framing, settings: Settings, microphones: int = 1) -> State:
     layout = bands.create(rate, framing.fft_size)
     count = len(layout.area)
-    return State(
+    state = State(
         heard=frame.create(microphones, framing.bins),
         rest=frame.create(microphones, framing.bins),
         power=np.zeros(framing.bins, np.float32),
@@ -93,23 +94,28 @@ def create(rate: int, framing: Framing, settings: Settings, microphones: int = 1
         noise=np.zeros(count),
         tail_height=np.zeros(count),
     )
+    return Chain(state, members)
 
 
 @kernel
 def process_frames(
-    state: State,
-    members: Members,
+    chain: Chain,
     settings: Settings,
     wanted_depth: float,
     denoise: bool,
     spectra: Spectra,
+    adapts: Integers,
     count: int,
 ) -> None:
-    """Replace the first `count` frames of each member by their drier selves.
+    """Dereverberate the first `count` frames of each member, in place.
 
     They get one gain, from the mean of their powers, so that their image holds.
     spectra : (channels * BATCH, bins).
+    adapts  : (channels, BATCH), 0 where the room must not adapt. The first member's row counts.
     """
+    state, members = chain
+    if not members.counts[SIZE]:
+        return
     power, factors, noise = state.band_power, state.factorization, state.noise
     microphones = members.channels[: members.counts[SIZE]]
     if members.counts[CHANGE] == JOINED:
@@ -130,7 +136,7 @@ def process_frames(
             presence.weigh(state.presence, state.heard_background, power)
         background.track(state.heard_background, power)
         held = background.held_lately(state.held, power)
-        heeded = members.teaches[i] != 0 and not held
+        heeded = adapts[microphones[0], i] != 0 and not held
         learning = heeded and background.hears_speech(state.heard_background, power)
 
         for m in microphones:
@@ -168,10 +174,11 @@ def process_frames(
         gain.shape(state.gain)
 
         applied = state.gain.gain
-        if wanted_depth < 1:
+        reached_depth = depth.fade(state.depth, wanted_depth)
+        if reached_depth < 1:
             if not denoise:  # which asks for the background not to be spared
                 bands.spread(state.bands, state.heard_background.floor, state.depth.floor)
-            depth.soften(state.depth, applied, state.power, wanted_depth)
+            depth.soften(state.depth, applied, state.power, reached_depth)
             applied = state.depth.gain
         for m in microphones:
             heard, rest = frame.pick(state.heard, m), frame.pick(state.rest, m)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp.adaptive.smoothing import moving_mean
-from livederev.dsp.jit import Singles, kernel
+from livederev.dsp.jit import Doubles, Singles, kernel
 
 GENTLE = 0.5
 """The depth of the gentle gain. It runs in straight lines from there to none and to the full."""
@@ -20,21 +20,33 @@ BACKGROUND_OVER_FLOOR = np.float32(3)  # above the noise's mean, to take in its 
 SMOOTHING = np.float32(0.25)  # per hop: 30 ms
 RADIUS = 3  # bins
 FULL_REACH_HZ = 1000  # below this the gentle gain fades to none
+FADE_STEP = 0.16  # per hop: all of the range in 50 ms, as `strength` takes
+_UNSET = -1.0
 
 
 class Depth(NamedTuple):
-    """Every array is (bins,)."""
+    """Every array but the last is (bins,)."""
 
     floor: Singles  # an input: the power of the background that is to be spared
     reach: Singles
     power: Singles  # P, smoothed over time
     gain: Singles  # the result, an amplitude
+    reached: Doubles  # (1,) the depth, on its way to a new one
 
 
 def create(rate: int, fft_size: int) -> Depth:
     hertz = np.fft.rfftfreq(fft_size, 1 / rate).astype(np.float32)
     reach = np.minimum(hertz / FULL_REACH_HZ, 1)
-    return Depth(np.zeros_like(reach), reach, np.zeros_like(reach), np.ones_like(reach))
+    silence = np.zeros_like(reach)
+    return Depth(silence, reach, silence.copy(), np.ones_like(reach), np.full(1, _UNSET))
+
+
+@kernel
+def fade(state: Depth, wanted: float) -> float:
+    """Return this frame's depth: FADE_STEP nearer to `wanted`, or that at once in the first."""
+    last = wanted if state.reached[0] == _UNSET else state.reached[0]
+    state.reached[0] = min(max(wanted, last - FADE_STEP), last + FADE_STEP)
+    return float(state.reached[0])
 
 
 @kernel

@@ -1,60 +1,94 @@
-"""The model as a stage of a channel: any rate, any cutting into pieces, and a fixed delay.
+"""`deep` as a stage of a channel: any cutting into blocks, and a fixed latency.
 
-wet ─► blocks of 10 ms ─► level ─► to 48 kHz ─► model ─► back ─► unlevel ─► limit ─► wet
+wet ─► hops of 10 ms ─► leveller's gain ─► enhancer ─► undo the gain ─► limit ─► wet
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from livederev.dsp.deep import resampling, runtime
-from livederev.dsp.deep.level import Leveller
-from livederev.dsp.jit import Doubles
+from livederev.dsp.deep import enhancer, leveller
+from livederev.dsp.deep.weights import Weights
+from livederev.dsp.jit import Doubles, Integers, inlined, kernel
 from livederev.dsp.mix import amplitude
+from livederev.dsp.packed import Packed
 
-_DRY, _WET, _GAIN, _TRUST = 0, 1, 2, 3
+HOPS_PER_SECOND = 100
+LATENCY_HOPS = 1 + enhancer.LATENCY_HOPS  # the first is the one being filled
 
 
-class Denoiser:
-    def __init__(self, rate: int, model_path: str, attenuation_db: float, lead_in: int) -> None:
-        """`lead_in` is the delay before us. The model starts after it, as it would on a file."""
-        self._lead_in = lead_in
-        self._model = runtime.Model(model_path)
-        # Whole samples, so that the delay is too. At an odd rate the model then hears the voice
-        # up to 0.6% off its pitch, which is undone on the way back.
-        self._block = block = round(rate / 100)
-        self._there, self._back, resampling_delay = resampling.both_ways(block)
-        self.latency = (1 + runtime.HELD_BLOCKS) * block + resampling_delay
-        self._leveller = Leveller(block)
-        self._share = 1 - amplitude(-attenuation_db)
-        # By _DRY, _WET, _GAIN and _TRUST, oldest first. The last block is the one being filled.
-        self._recent = np.zeros((4, self.latency))
-        self._recent[_GAIN] = 1
-        self._finished = np.zeros((2, block))  # by _DRY and _WET: the block being given out
-        self._filled = 0
+class Denoiser(NamedTuple):
+    # Rings of (LATENCY_HOPS, hop). A row of `wet` is denoised in place just before it is due.
+    dry: Doubles
+    wet: Doubles
+    gain: Doubles
+    trust: Doubles
+    position: Integers  # (1,) samples since the first of the stream
+    share: float  # of the model's change that is made
+    leveller: Packed[leveller.Leveller]
+    enhancer: Packed[enhancer.Enhancer]
+    levelled: Doubles  # (hop,) scratch
 
-    def process(self, dry: Doubles, wet: Doubles) -> None:
-        """Denoise `wet`, and delay `dry` by as much. Both are (frames,), changed in place."""
-        filling, done = self._recent[:, -self._block :], min(self._lead_in, len(wet))
-        wet[:done] = 0
-        self._lead_in -= done
-        while done < len(wet):
-            count = min(len(wet) - done, self._block - self._filled)
-            theirs, ours = slice(done, done + count), slice(self._filled, self._filled + count)
-            for row, samples in ((_DRY, dry), (_WET, wet)):
-                filling[row, ours] = samples[theirs]
-                samples[theirs] = self._finished[row, ours]
-            done += count
-            self._filled = ours.stop % self._block
-            if not self._filled:
-                self._finish_block()
 
-    def _finish_block(self) -> None:
-        """wet += share * trust * (model(gain * wet) / gain - wet)"""
-        recent, block = self._recent, self._block
-        newest, oldest = recent[:, -block:], recent[:, :block]
-        self._leveller.follow(newest[_WET], newest[_GAIN], newest[_TRUST])
-        levelled = (newest[_GAIN] * newest[_WET]).astype(np.float32)
-        denoised = self._back.process(self._model.process(self._there.process(levelled)))
-        self._finished[_DRY] = oldest[_DRY]
-        change = denoised / oldest[_GAIN] - oldest[_WET]
-        self._finished[_WET] = oldest[_WET] + self._share * oldest[_TRUST] * change
-        recent[:, :-block] = recent[:, block:]
+def hop_for(rate: int) -> int:
+    return round(rate / HOPS_PER_SECOND)
+
+
+def latency(rate: int) -> int:
+    return LATENCY_HOPS * hop_for(rate)
+
+
+def create(rate: int, channels: int, attenuation_db: float, lead_in: int) -> Packed[Denoiser]:
+    """`lead_in` is the latency before us. The model starts after it, as it would on a file."""
+    ring = np.zeros((LATENCY_HOPS, hop := hop_for(rate)))
+    denoiser = Denoiser(
+        dry=ring,
+        wet=ring,
+        gain=ring + 1,
+        trust=ring,
+        position=np.array([-lead_in]),
+        share=1 - amplitude(-attenuation_db),
+        leveller=leveller.create(),
+        enhancer=enhancer.create(hop),
+        levelled=ring[0],
+    )
+    return Packed([denoiser] * channels)
+
+
+@kernel
+def process(
+    denoisers: Packed[Denoiser], channel: int, weights: Packed[Weights], dry: Doubles, wet: Doubles
+) -> None:
+    """Denoise `wet`, and delay `dry` by as much. Both are (frames,), and changed in place."""
+    state = denoisers[channel]
+    hop, position = len(state.levelled), state.position[0]
+    done = min(max(-position, 0), len(wet))
+    wet[:done] = 0.0
+    while done < len(wet):
+        hops, filled = divmod(position + done, hop)
+        row, count = hops % LATENCY_HOPS, min(len(wet) - done, hop - filled)
+        _swap(dry[done : done + count], state.dry[row, filled:])
+        _swap(wet[done : done + count], state.wet[row, filled:])
+        done += count
+        if filled + count == hop:
+            _denoise(state, weights, row, (row + 1) % LATENCY_HOPS)
+    state.position[0] += len(wet)
+
+
+@inlined
+def _denoise(state: Denoiser, weights: Packed[Weights], newest: int, oldest: int) -> None:
+    """wet += share * trust * (enhancer(gain * wet) / gain - wet)"""
+    levelled, wet, gain = state.levelled, state.wet[newest], state.gain[newest]
+    leveller.follow(state.leveller, wet, gain, state.trust[newest])
+    for t in range(len(wet)):
+        levelled[t] = gain[t] * wet[t]
+    enhancer.process(state.enhancer, weights, levelled)
+    due, its_gain, its_trust = state.wet[oldest], state.gain[oldest], state.trust[oldest]
+    for t in range(len(due)):
+        due[t] += state.share * its_trust[t] * (levelled[t] / its_gain[t] - due[t])
+
+
+@kernel
+def _swap(samples: Doubles, ring: Doubles) -> None:
+    for t in range(len(samples)):
+        samples[t], ring[t] = ring[t], samples[t]

@@ -1,32 +1,71 @@
 """Tells a voice from clatter and hiss at any level: only the voice has a pitch."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from livederev.dsp.jit import Doubles
+from livederev.dsp import fft
+from livederev.dsp.jit import Doubles, Spectra, kernel
+from livederev.dsp.packed import Packed
 
-BLOCKS = 4  # of 10 ms, which hold three periods of a deep voice
+RATE, HOP = 16_000, 160  # the sound is averaged to this rate, so the cost is the same at any
+WINDOW = 4 * HOP  # holds three periods of a deep voice
 HARMONICS_HZ = (100, 2000)
 PITCH_HZ = (70, 400)
 # Noises stay under this. Speech in a noisy room passes it in a third of its louder half.
 PERIODIC = 0.27
 
+_FFT_SIZE = 2 * WINDOW
+_LOW_BIN, _HIGH_BIN = (hz * _FFT_SIZE // RATE for hz in HARMONICS_HZ)
+_LONGEST, _SHORTEST = (RATE // hz for hz in PITCH_HZ)
 
-class Pitch:
-    def __init__(self, block: int) -> None:
-        size, rate = BLOCKS * block, 100 * block
-        self._recent, self._window = np.zeros(size), np.hanning(size)
-        hz = np.fft.rfftfreq(2 * size, 1 / rate)
-        self._band = (hz > HARMONICS_HZ[0]) & (hz < HARMONICS_HZ[1])
-        self._periods = slice(rate // PITCH_HZ[1], rate // PITCH_HZ[0])
-        self._was_periodic = False
 
-    def is_in(self, block: Doubles) -> bool:
-        """Whether  max(r[period]) > PERIODIC r[0]  for this block and the one before.
+class Pitch(NamedTuple):
+    recent: Doubles  # (WINDOW,)
+    window: Doubles
+    plan: fft.Plan
+    frame: Doubles  # scratch, as is the next
+    spectrum: Spectra
 
-        r is the inverse transform of the magnitudes. With powers, one ringing resonance would do.
-        """
-        recent = self._recent
-        recent[: -len(block)], recent[-len(block) :] = recent[len(block) :], block
-        r = np.fft.irfft(self._band * np.abs(np.fft.rfft(self._window * recent, 2 * len(recent))))
-        before, self._was_periodic = self._was_periodic, r[self._periods].max() > PERIODIC * r[0]
-        return bool(before and self._was_periodic)
+
+def create() -> Packed[Pitch]:
+    frame, spectrum = np.zeros(_FFT_SIZE), np.zeros(WINDOW + 1, np.complex128)
+    plan = fft.create(_FFT_SIZE)
+    return Packed([Pitch(np.zeros(WINDOW), np.hanning(WINDOW), plan, frame, spectrum)])
+
+
+@kernel
+def is_periodic(pitch: Packed[Pitch], samples: Doubles) -> bool:
+    """Take in 10 ms of samples, and return whether  max(r[period]) > PERIODIC * r[0].
+
+    r is the inverse transform of the magnitudes. With powers, one ringing resonance would do.
+    """
+    recent, window, plan, frame, spectrum = pitch[0]
+    for t in range(WINDOW - HOP):
+        recent[t] = recent[t + HOP]
+    _average(samples, recent[WINDOW - HOP :])
+    for t in range(WINDOW):
+        frame[t], frame[WINDOW + t] = window[t] * recent[t], 0.0
+    fft.forward(plan, frame, spectrum)
+    for k in range(len(spectrum)):
+        power = spectrum[k].real ** 2 + spectrum[k].imag ** 2
+        spectrum[k] = math.sqrt(power) if _LOW_BIN < k < _HIGH_BIN else 0.0
+    fft.inverse(plan, spectrum, frame)
+    peak = 0.0
+    for period in range(_SHORTEST, _LONGEST):
+        peak = max(peak, frame[period])
+    return bool(peak > PERIODIC * frame[0])
+
+
+@kernel
+def _average(samples: Doubles, means: Doubles) -> None:
+    """Resample by area: each of `means` is the mean over its share of the time of `samples`."""
+    step, whole, total, before = len(samples) / len(means), 0, 0.0, 0.0
+    for t in range(len(means)):
+        end = (t + 1) * step
+        while whole + 1 <= end and whole < len(samples) - 1:
+            total += samples[whole]
+            whole += 1
+        integral = total + (end - whole) * samples[whole]
+        means[t], before = (integral - before) / step, integral

@@ -9,7 +9,7 @@ from livederev.dsp import fft, stft
 from livederev.dsp.echo import canceller, played
 from livederev.dsp.echo.arrivals import Arrivals
 from livederev.dsp.echo.played import Played
-from livederev.dsp.jit import Doubles, Integers, Spectra, inlined, kernel, without_dispatch
+from livederev.dsp.jit import Doubles, Integers, inlined, kernel, without_dispatch
 from livederev.dsp.packed import Packed
 from livederev.dsp.workspace import Workspace
 
@@ -47,19 +47,18 @@ def cancel(
     echo: Packed[Echo],
     channel: int,
     space: Workspace,
-    spectra: Spectra,
     count: int,
     keeps_near: bool,
-    teaches: Integers,
+    adapts: Integers,
 ) -> None:
-    """Take the echo out of the first `count` spectra of a channel, which `space` has taken in.
+    """Take the echo out of the first `count` spectra of a channel, which `space` has analysed.
 
-    teaches : (BATCH,) a result: 0 for each frame that no room should be learned from.
+    adapts : (BATCH,) a result: 0 for each frame that no room should be learned from.
     """
     state, near = echo[0].microphones[channel]
-    canceller.cancel(state, echo[0].played, space.frames, spectra, count, teaches)
+    canceller.cancel(state, echo[0].played, space.frames, space.spectra, count, adapts)
     if keeps_near:
-        _add_near_sound(near, space, spectra, count)
+        _add_near_sound(near, space, count)
 
 
 @kernel
@@ -69,9 +68,9 @@ def give_near_sound(echo: Packed[Echo], channel: int, near: Doubles) -> None:
 
 
 @kernel
-def _add_near_sound(rings: stft.Rings, space: Workspace, spectra: Spectra, count: int) -> None:
+def _add_near_sound(rings: stft.Rings, space: Workspace, count: int) -> None:
     for i in range(count):
-        fft.inverse(space.plan, spectra[i], space.results[i])
+        fft.inverse(space.plan, space.spectra[i], space.results[i])
     taken = rings.counts[stft.TAKEN] = space.rings.counts[stft.TAKEN]
     stft.overlap_add(rings, space.results[:count], taken // rings.analysis.shape[1] - count)
 
@@ -79,10 +78,8 @@ def _add_near_sound(rings: stft.Rings, space: Workspace, spectra: Spectra, count
 class EchoStage:
     """Python's end of it."""
 
-    def __init__(
-        self, rate: int, framing: stft.Framing, state: Packed[Echo], keeps_near: bool
-    ) -> None:
-        self.state, self._keeps_near = state, keeps_near
+    def __init__(self, rate: int, framing: stft.Framing, state: Packed[Echo]) -> None:
+        self.state = state
         self._arrivals = None if state[0].played.in_step else Arrivals(rate)
         self._hop_seconds = framing.hop / rate
         self._silence = np.zeros(stft.BATCH * framing.hop)
@@ -114,18 +111,5 @@ class EchoStage:
         for start in range(0, silent, len(self._silence)):
             _play(self.state, self._silence[: silent - start], 1, 1.0)
 
-    # These two are for a method that runs outside `path.process`.
 
-    def process(
-        self, channel: int, space: Workspace, spectra: Spectra, count: int, teaches: Integers
-    ) -> None:
-        _cancel(self.state, channel, space, spectra, count, self._keeps_near, teaches)
-
-    def give_near_sound(self, near: Doubles) -> None:
-        """`near` is (channels, frames)."""
-        for channel in range(len(near) if self._keeps_near else 0):
-            _give_near_sound(self.state, channel, near[channel])
-
-
-_play, _cancel = without_dispatch(play), without_dispatch(cancel)
-_give_near_sound = without_dispatch(give_near_sound)
+_play = without_dispatch(play)

@@ -8,7 +8,7 @@ import numpy as np
 from livederev.dsp.jit import Doubles, Spectra, kernel
 from livederev.dsp.paper.rules import Penalties, iterate, starting_room
 from livederev.dsp.stft import SILENT_POWER, Framing
-from livederev.dsp.workspace import Workspace, give_out, take_in
+from livederev.dsp.workspace import Workspace, analyse, synthesise
 
 # The newest frame has had few iterations and no future to lean on, so its gain is held in range.
 MIN_GAIN = 0.1
@@ -49,9 +49,9 @@ class PaperMethod:
         )
 
     def process(self, space: Workspace, dry: Doubles, wet: Doubles, full_scale: float) -> None:
-        count = take_in(space, dry, full_scale)
+        count = analyse(space, dry, full_scale)
         process_frames(self.state, space.frames[:count], space.spectra[:count])
-        give_out(space, count, dry, wet)
+        synthesise(space, count, dry, wet)
 
 
 @kernel

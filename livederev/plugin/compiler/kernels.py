@@ -20,11 +20,17 @@ def compile_voice() -> bytes:
     import numba
     from numba import types
 
+    from livederev.dsp.deep import weights
     from livederev.plugin import voice
 
     floats = types.CPointer(types.float32)
-    state, buffers = numba.typeof(voice.create(8000, 1, has_echo=True)), types.CPointer(floats)
-    signature = types.void(state, floats, buffers, buffers, types.int64, buffers, types.int64)
+    buffers = types.CPointer(floats)
+    state, model = map(
+        numba.typeof, (voice.create(8000, 1, has_echo=True, deep=True), weights.blank())
+    )
+    signature = types.void(
+        state, model, floats, buffers, buffers, types.int64, buffers, types.int64
+    )
     compiled = numba.cfunc(signature, error_model="numpy", _nrt=False)(voice.run)
     module = llvm.parse_assembly(compiled.inspect_llvm())
     entry = module.get_function(compiled.native_name.removeprefix("cfunc."))

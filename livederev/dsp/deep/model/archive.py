@@ -11,6 +11,7 @@ import numpy as np
 
 from livederev.dsp.deep.model import onnx
 from livederev.dsp.deep.model.tensors import GRAPHS, Tensors
+from livederev.dsp.jit import Singles
 
 MAX_BYTES = 256 * 2**20  # packed or not: several times the largest of its authors' models
 RATE, HOP = 48_000, 480
@@ -78,7 +79,7 @@ def _unpack(data: bytes) -> dict[str, bytes]:
     return files
 
 
-def _weights(files: dict[str, bytes], graph: str) -> list[np.ndarray]:
+def _weights(files: dict[str, bytes], graph: str) -> list[Singles]:
     if graph not in files:
         raise ValueError(f"it has no {graph}")
     try:
@@ -91,6 +92,6 @@ def _weights(files: dict[str, bytes], graph: str) -> list[np.ndarray]:
 
 
 def _mean_decay(time_constant: float) -> float:
-    """exp(-hop / tau), rounded as the authors do: to three digits, or as many as keep it below 1."""
+    """exp(-hop / tau), rounded as the authors do: to three digits, or more to stay below 1."""
     exact = math.exp(-HOP / RATE / time_constant)
     return next((near for digits in range(3, 16) if (near := round(exact, digits)) < 1), exact)

@@ -1,27 +1,28 @@
 """Tries an unknown model in a process of its own, which the runtime is free to abort."""
 
-import configparser
 import contextlib
 import os
 import subprocess
 import sys
-import tarfile
 from pathlib import Path
 
 import numpy as np
 
-from livederev.dsp.deep.runtime import BLOCK, HELD_BLOCKS, Model
+from livederev.dsp.deep.runtime.library import BLOCK, HELD_BLOCKS, Model
 
 RATE = 100 * BLOCK
 PATIENCE_SECONDS = 60  # loading takes under one
 BLOCKS = 40
 LIMIT_DB = 6.0  # so that half of the noise comes through, whatever the model makes of it
-MOST_SETTINGS_BYTES = 2**16
 _FIT = "fit"
 
 
 def run(path: Path) -> None:
-    """Raises ValueError with the cause, if the model is unfit."""
+    """Raises ValueError with the cause, if a model with blocks of BLOCK samples is unfit."""
+    try:
+        os.fspath(path).encode()
+    except UnicodeError:
+        raise ValueError("DeepFilterNet's runtime cannot open a name that is not UTF-8") from None
     try:
         answer = subprocess.run(
             [sys.executable, "-P", "-m", __name__, path.absolute()],
@@ -40,12 +41,6 @@ def run(path: Path) -> None:
 
 
 def _verdict(path: str) -> str:
-    try:
-        rate, block = _framing(path)
-    except Exception:  # tarfile, gzip, zlib and configparser have a dozen between them
-        return "it is not a whole .tar.gz with a model and its config.ini"
-    if (rate, block) != (RATE, BLOCK):
-        return f"it takes {block} samples at {rate} Hz, and livederev needs {BLOCK} at {RATE}"
     model = Model(path, LIMIT_DB)
     noise = np.random.default_rng(0).normal(0, 0.05, (BLOCKS, BLOCK)).astype(np.float32)
     out = np.array([model.process(piece).copy() for piece in noise])
@@ -58,16 +53,6 @@ def _verdict(path: str) -> str:
             f"its delay is {1000 * delay / RATE:g} ms, and livederev needs {1000 * needed / RATE:g}"
         )
     return _FIT
-
-
-def _framing(path: str) -> tuple[int, int]:
-    """With another block, the runtime would write past the end of ours."""
-    settings = configparser.ConfigParser(interpolation=None, strict=False)
-    with tarfile.open(path, "r:gz") as archive:
-        for member in archive:
-            if member.name.endswith("config.ini") and (file := archive.extractfile(member)):
-                settings.read_string(file.read(MOST_SETTINGS_BYTES).decode())
-    return settings.getint("df", "sr"), settings.getint("df", "hop_size")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from livederev.dsp.deep.runtime import BLOCK
+from livederev.dsp.deep.runtime.library import BLOCK
 from livederev.dsp.jit import Singles
 
 _CONVERTER = "sinc_medium"  # flat up to 84% of the band, with errors 115 dB down

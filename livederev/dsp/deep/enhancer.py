@@ -1,0 +1,104 @@
+"""DeepFilterNet3 from samples to samples, a hop of 10 ms at a time.
+
+hop ─► STFT ─┬─► features ─► network ─┐
+             └─► the last 5 frames ───┴─► filters and mask ─► overlap-add ─► hop
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from livederev.dsp import fft
+from livederev.dsp.deep import features, network
+from livederev.dsp.deep.features import BANDS, LOW_BINS
+from livederev.dsp.deep.network import FILTER_FRAMES, FIRST_MASKED_BAND
+from livederev.dsp.deep.weights import Weights
+from livederev.dsp.jit import Doubles, Integers, Singles, Spectra, inlined, kernel
+from livederev.dsp.packed import Packed
+
+LOOK_AHEAD = 2  # frames
+LATENCY_HOPS = 1 + LOOK_AHEAD  # the first for the window's overlap
+
+
+class Enhancer(NamedTuple):
+    window: Doubles  # (2 * hop,) for both analysis and synthesis
+    previous: Doubles  # (hop,) the input before
+    overlap: Doubles  # (hop,) the second half of the last output frame
+    spectra: Spectra  # (FILTER_FRAMES, bins). Frame t is in row t modulo their number.
+    frames: Integers  # (1,) how many there have been
+    features: Packed[features.Features]
+    network: Packed[network.Network]
+    plan: fft.Plan
+    frame: Doubles  # (fft size,) scratch
+    spectrum: Spectra  # (bins,) scratch
+
+
+def create(hop: int) -> Packed[Enhancer]:
+    size = fft.size_for(2 * hop)
+    bins, phase = size // 2 + 1, np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)
+    enhancer = Enhancer(
+        window=np.sin(np.pi / 2 * np.sin(phase) ** 2),  # Vorbis's
+        previous=np.zeros(hop),
+        overlap=np.zeros(hop),
+        spectra=np.zeros((FILTER_FRAMES, bins), np.complex128),
+        frames=np.zeros(1, np.int64),
+        features=features.create(2 * hop, bins),
+        network=network.create(),
+        plan=fft.create(size),
+        frame=np.zeros(size),
+        spectrum=np.zeros(bins, np.complex128),
+    )
+    return Packed([enhancer])
+
+
+@inlined
+def process(enhancer: Packed[Enhancer], weights: Packed[Weights], samples: Doubles) -> None:
+    """Replace a hop of `samples` by the enhanced one of LATENCY_HOPS before."""
+    state, hop = enhancer[0], len(samples)
+    rise, fall, head, tail = state.window, state.window[hop:], state.frame, state.frame[hop:]
+    for t in range(hop):
+        head[t], tail[t] = rise[t] * state.previous[t], fall[t] * samples[t]
+        state.previous[t] = samples[t]
+    state.frame[2 * hop :] = 0.0
+    newest = state.frames[0] % FILTER_FRAMES
+    state.frames[0] += 1
+    fft.forward(state.plan, state.frame, state.spectra[newest])
+
+    found, net = state.features[0], state.network[0]
+    features.extract(state.features, state.spectra[newest], weights[0].mean_decay[0])
+    network.step(state.network, weights, found.levels, found.spectrum)
+    apply(net.filters, net.mask, found.edges, state.spectra, newest, state.spectrum)
+
+    fft.inverse(state.plan, state.spectrum, state.frame)
+    if not math.isfinite(state.frame[0]):  # odd weights overflowed, and the GRUs would keep that
+        net.states[:] = 0.0
+        state.frame[:] = 0.0
+    for t in range(hop):
+        samples[t] = state.overlap[t] + rise[t] * head[t]
+        state.overlap[t] = fall[t] * tail[t]
+
+
+@kernel
+def apply(
+    filters: Singles, mask: Singles, edges: Integers, spectra: Spectra, newest: int, out: Spectra
+) -> None:
+    """out[k] = sum over j of filters[k, j] * X[t - 4 + j][k]    for k < LOW_BINS
+              = mask[band of k] * X[t - LOOK_AHEAD][k]           above
+
+    Bins over 24 kHz count to the top band.
+    spectra : (FILTER_FRAMES, bins), a ring with X[t] in row `newest`.
+    """
+    low = out[:LOW_BINS]
+    low[:] = 0.0
+    for j in range(FILTER_FRAMES):
+        source, taps = spectra[(newest + 1 + j) % FILTER_FRAMES], filters[2 * j :]
+        for k in range(len(low)):
+            first = 2 * FILTER_FRAMES * k
+            low[k] += complex(taps[first], taps[first + 1]) * source[k]
+    source = spectra[(newest + FILTER_FRAMES - LOOK_AHEAD) % FILTER_FRAMES]
+    for band in range(FIRST_MASKED_BAND, BANDS):
+        start, stop = max(edges[band], LOW_BINS), edges[band + 1] if band < BANDS - 1 else len(out)
+        part, masked, gain = source[start:stop], out[start:stop], mask[band]
+        for k in range(len(part)):
+            masked[k] = complex(gain * part[k].real, gain * part[k].imag)

@@ -1,0 +1,69 @@
+"""Causal convolutions over time and frequency, a frame at a time."""
+
+import numpy as np
+
+from livederev.dsp.deep.layers import dense
+from livederev.dsp.deep.layers.dense import Dense
+from livederev.dsp.jit import Doubles, Singles, kernel
+from livederev.dsp.packed import Packed
+
+SIZE = 3  # frames and bins of an input convolution
+
+
+def fuse(grouped: Doubles, pointwise: Doubles) -> Doubles:
+    """A convolution in two groups and the 1x1 convolution after it, as one. Shapes are ONNX's."""
+    halves = zip(np.split(pointwise[:, :, 0, 0], 2, axis=1), np.split(grouped, 2), strict=True)
+    return np.concatenate([np.tensordot(mix, group, 1) for mix, group in halves], axis=1)
+
+
+def create_input(weight: Doubles, bias: Doubles) -> Packed[Dense]:
+    """weight : (outputs, channels, SIZE frames, SIZE bins)."""
+    by_bin_frame_channel = weight.transpose(3, 2, 1, 0).reshape(-1, len(bias))
+    return dense.create(by_bin_frame_channel, bias, stride=SIZE * weight.shape[1])
+
+
+def create_history(bins: int, channels: int) -> Singles:
+    """(1 + bins + 1, SIZE frames, channels), flat, so that each bin's patch is contiguous."""
+    return np.zeros((bins + 2) * SIZE * channels, np.float32)
+
+
+@kernel
+def apply_input(layer: Packed[Dense], x: Singles, history: Singles, y: Singles) -> None:
+    """y[f, o] = relu(bias[o] + sum over c, j, k of weight[o, c, j, k] * x[t - 2 + j][f - 1 + k, c])
+
+    x : (bins, channels), frame t.  y : (bins, outputs).
+    """
+    bins, channels = x.shape
+    for f in range(bins):
+        frames = history[(f + 1) * SIZE * channels :]
+        for c in range(channels):
+            frames[c], frames[channels + c] = frames[channels + c], frames[2 * channels + c]
+            frames[2 * channels + c] = x[f, c]
+    dense.apply(layer, history, y)
+
+
+def create_temporal(weight: Doubles, bias: Doubles) -> Packed[Dense]:
+    """weight : (outputs, channels, frames, 1), oldest frame first."""
+    outputs, channels, frames, _ = weight.shape
+    by_channel_lag_output = weight[:, :, ::-1, 0].transpose(1, 2, 0).reshape(channels, -1)
+    at_lag_0 = np.pad(bias, (0, (frames - 1) * outputs))
+    return dense.create(by_channel_lag_output, at_lag_0, stride=channels, relu=False)
+
+
+@kernel
+def apply_temporal(
+    layer: Packed[Dense], x: Singles, outputs: int, work: Singles, sums: Singles
+) -> None:
+    """sums[f, o] = bias[o] + sum over c, j of weight[o, c, -1 - j] * x[t - j][f, c],  o < outputs
+
+    The rest of each row of `sums` holds what the frames so far add to those to come, so no input
+    is kept or multiplied twice.
+    x : (bins, channels), frame t.  work, sums : (bins, the layer's padded outputs).
+    """
+    dense.apply(layer, x.reshape(-1), work)
+    for f in range(len(sums)):
+        row, later, added = sums[f], sums[f, outputs:], work[f]
+        for i in range(len(later)):
+            added[i] += later[i]
+        for i in range(len(row)):
+            row[i] = added[i]
