@@ -249,6 +249,11 @@ class LiveDereverberator(Dereverberator):
         return self._framing.hop
 
     @property
+    def uses_runtime(self) -> bool:
+        """Whether its `deep_model` needs DeepFilterNet's own runtime, which is much slower."""
+        return isinstance(self._model, Path)
+
+    @property
     def echo_samples(self) -> int:
         """For how long after a sample has gone in, a trace of it may still come out."""
         return 2 * self.latency_samples + len(self._framing.analysis)

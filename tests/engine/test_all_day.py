@@ -63,7 +63,7 @@ def test_nothing_is_learned_from(name):
     fx, sound = Dereverberator(RATE), INTERLUDES[name]()
     fx.process(reverberant())
     fx.process(sound[: 3 * RATE])
-    before = copy.deepcopy(state := fx._path.method[0].channels[0].state)
+    before = copy.deepcopy(state := fx._path.method[0].chains[0].state)
     fx.process(sound[3 * RATE : 20 * RATE])
     assert np.array_equal(state.factorization.room, before.factorization.room)
     assert np.array_equal(state.predictor.taps, before.predictor.taps)

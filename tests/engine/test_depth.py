@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from livederev import Config, Dereverberator, dereverberate
+from livederev.dsp.adaptive import depth
 from livederev.processor import depth_for
 from support.signals import RATE, decibels, estoi, noise, reverberant, speech
 
@@ -54,7 +55,7 @@ def test_the_gentle_gain_leaves_the_background_alone_unless_told_to_denoise():
     assert background(depth=0.5, denoise=True) < untouched - 1
 
 
-def test_a_new_depth_reaches_every_channel_within_a_window_and_without_a_click():
+def test_a_new_depth_is_faded_into_every_channel_without_a_click():
     audio, turn = np.tile(reverberant(4)[:, None], 2), 2 * RATE + 37
     fx = pickle.loads(pickle.dumps(Dereverberator(RATE, 2)))
     fx.depth = 0
@@ -63,12 +64,20 @@ def test_a_new_depth_reaches_every_channel_within_a_window_and_without_a_click()
     out = np.concatenate([before, fx.process(audio[turn:])])
     old, new = (Dereverberator(RATE, 2, Config(depth=d)).process(audio) for d in (0, 1))
     assert_array_equal(out[:turn], old[:turn])
-    assert_array_equal(out[turn + 640 :], new[turn + 640 :])
+    arrived = turn + 640 + RATE // 20  # a window and a hop, and the fade
+    assert_array_equal(out[arrived:], new[arrived:])
+    assert np.all(out[turn + 640 : turn + 900] != new[turn + 640 : turn + 900])
     # It leaves the old sound gradually: a step would show at once.
     departure = np.abs(out - old)[np.flatnonzero((out != old)[:, 0])[0] :][:8]
     assert departure.max() < 0.01 * np.abs(new - old)[turn : turn + 640].max()
     fx.reset()
     assert fx.depth == 1
+
+
+def test_the_depth_starts_where_it_is_set_and_then_moves_by_a_step_a_hop():
+    state = depth.create(RATE, 512)
+    reached = [depth.fade(state, wanted) for wanted in (0.3, 0.3, 0.7, 0.7, 0.7, 0, 0)]
+    assert reached == pytest.approx([0.3, 0.3, 0.46, 0.62, 0.7, 0.54, 0.38])
 
 
 def test_method_paper_refuses_a_depth_later_on_too():

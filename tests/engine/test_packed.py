@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from livederev.dsp.jit import CACHE_LINE
+from livederev.dsp.jit import CACHE_LINE, record, without_dispatch
 from livederev.dsp.packed import Packed
 
 
@@ -51,6 +51,28 @@ def test_a_kernel_and_python_see_the_same_state():
     add_up(by_python)
     assert_array_equal(by_kernel[0].totals, np.array([21, 45, 69]) / 2 - 7 + 0.5j)
     assert_array_equal(by_kernel[0].totals, by_python[0].totals)
+
+
+def test_a_records_fields_are_named_and_keep_their_types():
+    class Counter(NamedTuple):
+        values: np.ndarray
+
+    @numba.njit
+    def count(packed):
+        values = packed[1].values[0]
+        values.hops, values.level = values.hops + 2**60, values.level / 2
+
+    packed = Packed([Counter(record(level=3.0, hops=1))] * 2)
+    count(packed)
+    assert [each.values[0].item() for each in packed] == [(3.0, 1), (1.5, 2**60 + 1)]
+
+
+def test_code_for_a_packed_reads_none_as_an_empty_one():
+    class Holder(NamedTuple):
+        inner: Packed | None
+
+    length = without_dispatch(numba.njit(lambda packed: len(packed[0].inner)))
+    assert [length(Packed([Holder(inner)])) for inner in (nested()[0].inner, None)] == [3, 0]
 
 
 def test_every_array_starts_on_a_cache_line_of_one_block():

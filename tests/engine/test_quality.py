@@ -15,7 +15,7 @@ def learned_tail(audio, **settings):
     """H from 32 ms on, averaged over the bands that hold speech."""
     fx = Dereverberator(RATE, config=Config(**ALONE, **settings))
     fx.process(np.tile(audio, 2))
-    factors = fx._path.method[0].channels[0].state.factorization
+    factors = fx._path.method[0].chains[0].state.factorization
     return (factors.height * factors.ratio ** np.arange(4, 200)[:, None])[:, 2:26].mean(axis=1)
 
 

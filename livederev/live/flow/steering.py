@@ -10,7 +10,8 @@ import math
 LEAST_MARGIN = 0.022  # what the 70 ms from microphone to call leave over
 MORE_WHEN_UNEVEN = 0.004  # there a stall leaves the slack one of the speaker's pieces short
 MORE_WITHOUT_PRIORITY = 0.004
-MORE_WITH_DEEP = 0.012  # its blocks take a third of their own length, and twice that on a busy core
+# DeepFilterNet's own runtime takes a third of a block's length, and twice that on a busy core.
+MORE_WITH_RUNTIME = 0.012
 MOST_MARGIN = 0.150  # more would spoil a conversation worse than a gap does
 HEADROOM = 1.5  # the margin over the worst lateness, and the most that one event multiplies it by
 SHRINKING = 0.004  # seconds of margin given back in a calm second

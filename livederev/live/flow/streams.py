@@ -48,7 +48,7 @@ class Streams:
             steering.LEAST_MARGIN
             + steering.MORE_WHEN_UNEVEN * self._uneven
             + steering.MORE_WITHOUT_PRIORITY * (self.priority.held is False)
-            + steering.MORE_WITH_DEEP * self._capture.processor.config.deep
+            + steering.MORE_WITH_RUNTIME * self._capture.processor.uses_runtime
         )
 
     def close(self) -> None:

@@ -42,7 +42,7 @@ def _add_products(_: Any, sums: Any, weights: Any, first: Any, inputs: Any, pair
         x = _pick(builder, x, (lane % (2 * REPEATS) for lane in range(2 * PANEL)))
         products = builder.mul(builder.sext(w, _PRODUCTS), builder.sext(x, _PRODUCTS))
         even, odd = (_pick(builder, products, range(side, 2 * PANEL, 2)) for side in (0, 1))
-        # The sums are held negated. LLVM would reorder two additions, and then miss its own pattern.
+        # The sums are held negated, as LLVM would reorder two additions and miss its pattern.
         return builder.sub(arguments[0], builder.add(even, odd))
 
     if is_plain(weights, types.int16) and is_plain(inputs, types.int16):
