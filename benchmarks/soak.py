@@ -15,7 +15,7 @@ import numpy as np
 from material import RATE, Audio
 from pystoi import stoi
 
-from livederev import Dereverberator
+from livederev import Config, Dereverberator
 from livederev.evaluation.room import put_in_room, simulate_room
 
 
@@ -41,7 +41,7 @@ def changing_material(voices: list[Audio]) -> Iterator[Audio]:
 
 def check_up(veteran: Dereverberator, dry: Audio) -> list[str]:
     wet = put_in_room(dry, simulate_room(RATE, 0.6))
-    processors = (veteran, Dereverberator(RATE))
+    processors = (veteran, Dereverberator(RATE, config=veteran.config))
     outputs, seconds = ([], []), [0.0, 0.0]
     for part in np.array_split(np.pad(wet, (0, veteran.latency_samples)), 50):
         for which, fx in enumerate(processors):
@@ -62,10 +62,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("speech", type=Path, nargs="?", help="a folder of dry speech")
     parser.add_argument("--hours", type=int, default=8)
+    parser.add_argument("--deep", action="store_true")
     arguments = parser.parse_args()
     voices = material.talkers(arguments.speech)
     passage = np.resize(np.concatenate(voices[:3]), 36 * RATE)
-    fx, sounds, heard = Dereverberator(RATE), changing_material(voices), 0
+    fx = Dereverberator(RATE, config=Config(deep=arguments.deep))
+    sounds, heard = changing_material(voices), 0
     rows = []
     for hour in range(arguments.hours + 1):
         boost = 0.0

@@ -15,6 +15,7 @@ from livederev.dsp.deep.layers import (
     quantised,
     separable,
     skip,
+    temporal,
 )
 from support.kernels import complex_noise
 
@@ -62,21 +63,20 @@ def test_dense(normal, has_relu):
 
 def test_the_input_convolution_is_the_two_that_it_fuses(normal):
     grouped, pointwise, bias = normal(16, 1, 3, 3), normal(16, 16, 1, 1), normal(16)
-    layer = convolution.create_input(convolution.fuse(grouped, pointwise), bias)
+    layer = convolution.create(convolution.fuse(grouped, pointwise), bias)
     x, y, history = normal(6, 8, 2), zeros(6, 8, 16), convolution.create_history(8, 2)
     for t in range(len(x)):
-        convolution.apply_input(layer, x[t], history, y[t])
+        convolution.apply(layer, x[t], history, y[t])
     assert_allclose(y, relu(conv(conv(x, grouped, 2), pointwise) + bias), atol=1e-4)
 
 
-def test_the_temporal_convolution_is_the_two_that_it_fuses(normal):
+def test_the_temporal_convolution(normal):
     grouped, pointwise, bias = normal(10, 4, 5, 1), normal(10, 10, 1, 1), normal(10)
-    layer = convolution.create_temporal(convolution.fuse(grouped, pointwise), bias)
-    x, y, (work, sums) = normal(12, 4, 8), zeros(12, 4, 10), zeros(2, 4, 64)
+    layer, state = temporal.create(grouped, pointwise, bias), temporal.create_state(4, 10, 5)
+    x, y = normal(12, 4, 8), zeros(12, 4, 16)
     for t in range(len(x)):
-        convolution.apply_temporal(layer, x[t], 10, work, sums)
-        y[t] = sums[:, :10]
-    assert_allclose(y, conv(conv(x, grouped, 2), pointwise) + bias, atol=1e-4)
+        temporal.apply(layer, x[t], state, y[t])
+    assert_allclose(y[..., :10], relu(conv(conv(x, grouped, 2), pointwise) + bias), atol=1e-4)
 
 
 @pytest.mark.parametrize("first", [0, 4])

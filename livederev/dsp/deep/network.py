@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp.deep.features import BANDS, LOW_BINS
-from livederev.dsp.deep.layers import convolution, gru, linear, separable, skip
+from livederev.dsp.deep.layers import convolution, dense, gru, linear, separable, skip, temporal
 from livederev.dsp.deep.layers.activation import sigmoid, tanh
 from livederev.dsp.deep.weights import Weights
 from livederev.dsp.jit import Singles, inlined, kernel
@@ -23,6 +23,7 @@ FILTER_FRAMES = 5
 FIRST_MASKED_BAND = 21
 _FIRST_OF_32, _FIRST_OF_16, _FIRST_OF_8 = 20, 8, 4
 _COEFFICIENTS = 2 * FILTER_FRAMES  # of a bin
+_PATHWAY_FRAMES = 5  # of df_convp, which leads from the first convolution straight to the filters
 
 
 class Network(NamedTuple):
@@ -33,7 +34,7 @@ class Network(NamedTuple):
     level_history: Singles
     spectrum_history: Singles
     states: Singles  # (5 GRUs, HIDDEN)
-    filter_sums: Singles  # (LOW_BINS, CHANNELS)
+    pathway_state: Packed[temporal.State]
 
     # The encoder's activations, under the authors' names: (bins, CHANNELS).
     e0: Singles
@@ -44,9 +45,10 @@ class Network(NamedTuple):
     embedding: Singles  # (EMBEDDING,)
 
     # Scratch.
-    wide: Singles  # (LOW_BINS, CHANNELS), as are the next two
-    other: Singles
-    work: Singles  # but flat
+    wide: Singles  # (LOW_BINS / 2, CHANNELS)
+    narrow: Singles  # (BANDS, CHANNELS)
+    work: Singles  # as large as `wide`, but flat
+    pathway: Singles  # (LOW_BINS, a bin's coefficients, padded)
     hidden: Singles  # (HIDDEN,)
     gru_work: Packed[gru.Work]
 
@@ -61,16 +63,17 @@ def create() -> Packed[Network]:
         level_history=convolution.create_history(BANDS, 1),
         spectrum_history=convolution.create_history(LOW_BINS, 2),
         states=zeros(5, HIDDEN),
-        filter_sums=zeros(LOW_BINS, CHANNELS),
+        pathway_state=temporal.create_state(LOW_BINS, _COEFFICIENTS, _PATHWAY_FRAMES),
         e0=zeros(BANDS, CHANNELS),
         e1=zeros(BANDS // 2, CHANNELS),
         e2=zeros(BANDS // 4, CHANNELS),
         e3=zeros(BANDS // 4, CHANNELS),
         c0=zeros(LOW_BINS, CHANNELS),
         embedding=zeros(EMBEDDING),
-        wide=zeros(LOW_BINS, CHANNELS),
-        other=zeros(LOW_BINS, CHANNELS),
-        work=zeros(LOW_BINS * CHANNELS),
+        wide=zeros(LOW_BINS // 2, CHANNELS),
+        narrow=zeros(BANDS, CHANNELS),
+        work=zeros(LOW_BINS // 2 * CHANNELS),
+        pathway=zeros(LOW_BINS, dense.padded(_COEFFICIENTS)),
         hidden=zeros(HIDDEN),
         gru_work=gru.create_work(HIDDEN),
     )
@@ -90,12 +93,12 @@ def step(
 
 @inlined
 def _encode(net: Network, w: Weights, levels: Singles, spectrum: Singles) -> None:
-    convolution.apply_input(w.erb_conv0, levels, net.level_history, net.e0)
+    convolution.apply(w.erb_conv0, levels, net.level_history, net.e0)
     separable.apply(w.erb_conv1, net.e0, 0, net.work, net.e1)
     separable.apply(w.erb_conv2, net.e1, 0, net.work, net.e2)
     separable.apply(w.erb_conv3, net.e2, 0, net.work, net.e3)
-    convolution.apply_input(w.df_conv0, spectrum, net.spectrum_history, net.c0)
-    separable.apply(w.df_conv1, net.c0, 0, net.work, net.wide[: LOW_BINS // 2])
+    convolution.apply(w.df_conv0, spectrum, net.spectrum_history, net.c0)
+    separable.apply(w.df_conv1, net.c0, 0, net.work, net.wide)
     linear.apply(w.df_fc_emb, flat(net.wide), net.embedding)
     _add(flat(net.e3), net.embedding)
     linear.apply(w.enc_in, net.embedding, net.hidden)
@@ -109,8 +112,8 @@ def _decode_mask(net: Network, w: Weights) -> None:
     gru.step(w.erb_gru0, net.hidden, net.gru_work, net.states[1])
     gru.step(w.erb_gru1, net.states[1], net.gru_work, net.states[2])
     linear.apply(w.erb_out, net.states[2], flat(net.wide))
-    d3, d2 = net.wide[: BANDS // 4], net.other[: BANDS // 4]
-    d1, d0 = net.wide[: BANDS // 2], net.other[:BANDS]
+    d3, d2 = net.wide[: BANDS // 4], net.narrow[: BANDS // 4]
+    d1, d0 = net.wide[: BANDS // 2], net.narrow
     skip.add(w.conv3p, net.e3, 0, d3)
     separable.apply(w.convt3, d3, _FIRST_OF_8, net.work, d2)
     skip.add(w.conv2p, net.e2, _FIRST_OF_8, d2)
@@ -133,12 +136,12 @@ def _decode_filters(net: Network, w: Weights) -> None:
     linear.apply(w.df_skip, net.embedding, net.hidden)
     _add(net.states[4], net.hidden)
     linear.apply(w.df_out, net.hidden, net.filters)
-    convolution.apply_temporal(w.df_convp, net.c0, _COEFFICIENTS, net.wide, net.filter_sums)
+    temporal.apply(w.df_convp, net.c0, net.pathway_state, net.pathway)
     for i in range(LOW_BINS * _COEFFICIENTS):
         net.filters[i] = tanh(net.filters[i])
     for k in range(LOW_BINS):
         for i in range(_COEFFICIENTS):
-            net.filters[k * _COEFFICIENTS + i] += max(net.filter_sums[k, i], np.float32(0))
+            net.filters[k * _COEFFICIENTS + i] += net.pathway[k, i]
 
 
 @kernel

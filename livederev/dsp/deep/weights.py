@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from livederev.dsp.deep.layers import convolution, gru, linear, separable, skip
+from livederev.dsp.deep.layers import convolution, gru, linear, separable, skip, temporal
 from livederev.dsp.deep.layers.dense import Dense
 from livederev.dsp.deep.layers.gru import Gru
 from livederev.dsp.deep.layers.linear import Linear
 from livederev.dsp.deep.layers.separable import Separable
 from livederev.dsp.deep.layers.skip import Skip
+from livederev.dsp.deep.layers.temporal import Temporal
 from livederev.dsp.deep.model.tensors import SHAPES, Tensors
 from livederev.dsp.jit import Doubles, Singles
 from livederev.dsp.packed import Packed
@@ -52,17 +53,13 @@ class Weights(NamedTuple):
     df_gru0: Packed[Gru]
     df_gru1: Packed[Gru]
     df_skip: Packed[Linear]
-    df_convp: Packed[Dense]
+    df_convp: Packed[Temporal]
     df_out: Packed[Linear]
 
 
 def pack(tensors: Tensors, mean_decay: float) -> Packed[Weights]:
     def of(layer: str) -> list[Doubles]:
         return [tensors[n].astype(np.float64) for n in SHAPES if n.partition(".")[0] == layer]
-
-    def fused(layer: str) -> tuple[Doubles, Doubles]:
-        grouped, pointwise, bias = of(layer)
-        return convolution.fuse(grouped, pointwise), bias
 
     def separable_of(layer: str, stride: int = 1, transposed: bool = False) -> Packed[Separable]:
         depthwise, weight, bias = of(layer)
@@ -71,13 +68,14 @@ def pack(tensors: Tensors, mean_decay: float) -> Packed[Weights]:
     def linear_of(layer: str, relu: bool = True) -> Packed[Linear]:
         return linear.create(of(layer)[0], relu)
 
+    grouped, pointwise, bias = of("df_conv0")
     weights = Weights(
         np.array([mean_decay]),
-        erb_conv0=convolution.create_input(*of("erb_conv0")),
+        erb_conv0=convolution.create(*of("erb_conv0")),
         erb_conv1=separable_of("erb_conv1", stride=2),
         erb_conv2=separable_of("erb_conv2", stride=2),
         erb_conv3=separable_of("erb_conv3"),
-        df_conv0=convolution.create_input(*fused("df_conv0")),
+        df_conv0=convolution.create(convolution.fuse(grouped, pointwise), bias),
         df_conv1=separable_of("df_conv1", stride=2),
         df_fc_emb=linear_of("df_fc_emb"),
         enc_in=linear_of("enc_in"),
@@ -100,7 +98,7 @@ def pack(tensors: Tensors, mean_decay: float) -> Packed[Weights]:
         df_gru0=gru.create(*of("df_gru0")),
         df_gru1=gru.create(*of("df_gru1")),
         df_skip=linear_of("df_skip", relu=False),
-        df_convp=convolution.create_temporal(*fused("df_convp")),
+        df_convp=temporal.create(*of("df_convp")),
         df_out=linear_of("df_out", relu=False),
     )
     packed = Packed([weights])

@@ -1,4 +1,4 @@
-"""Causal convolutions over time and frequency, a frame at a time."""
+"""The input convolutions: causal, over three frames and three bins."""
 
 import numpy as np
 
@@ -6,9 +6,8 @@ from livederev.dsp.deep.layers import dense
 from livederev.dsp.deep.layers.dense import Dense
 from livederev.dsp.jit import Doubles, Singles, kernel
 from livederev.dsp.packed import Packed
-from livederev.dsp.vectors import flat
 
-SIZE = 3  # frames and bins of an input convolution
+SIZE = 3  # frames, and bins
 
 
 def fuse(grouped: Doubles, pointwise: Doubles) -> Doubles:
@@ -17,7 +16,7 @@ def fuse(grouped: Doubles, pointwise: Doubles) -> Doubles:
     return np.concatenate([np.tensordot(mix, group, 1) for mix, group in halves], axis=1)
 
 
-def create_input(weight: Doubles, bias: Doubles) -> Packed[Dense]:
+def create(weight: Doubles, bias: Doubles) -> Packed[Dense]:
     """weight : (outputs, channels, SIZE frames, SIZE bins)."""
     by_bin_frame_channel = weight.transpose(3, 2, 1, 0).reshape(-1, len(bias))
     return dense.create(by_bin_frame_channel, bias, stride=SIZE * weight.shape[1])
@@ -29,7 +28,7 @@ def create_history(bins: int, channels: int) -> Singles:
 
 
 @kernel
-def apply_input(layer: Packed[Dense], x: Singles, history: Singles, y: Singles) -> None:
+def apply(layer: Packed[Dense], x: Singles, history: Singles, y: Singles) -> None:
     """y[f, o] = relu(bias[o] + sum over c, j, k of weight[o, c, j, k] * x[t - 2 + j][f - 1 + k, c])
 
     x : (bins, channels), frame t.  y : (bins, outputs).
@@ -41,30 +40,3 @@ def apply_input(layer: Packed[Dense], x: Singles, history: Singles, y: Singles) 
             frames[c], frames[channels + c] = frames[channels + c], frames[2 * channels + c]
             frames[2 * channels + c] = x[f, c]
     dense.apply(layer, history, y)
-
-
-def create_temporal(weight: Doubles, bias: Doubles) -> Packed[Dense]:
-    """weight : (outputs, channels, frames, 1), oldest frame first."""
-    outputs, channels, frames, _ = weight.shape
-    by_channel_lag_output = weight[:, :, ::-1, 0].transpose(1, 2, 0).reshape(channels, -1)
-    at_lag_0 = np.pad(bias, (0, (frames - 1) * outputs))
-    return dense.create(by_channel_lag_output, at_lag_0, stride=channels, relu=False)
-
-
-@kernel
-def apply_temporal(
-    layer: Packed[Dense], x: Singles, outputs: int, work: Singles, sums: Singles
-) -> None:
-    """sums[f, o] = bias[o] + sum over c, j of weight[o, c, -1 - j] * x[t - j][f, c],  o < outputs
-
-    The rest of each row of `sums` holds what the frames so far add to those to come, so no input
-    is kept or multiplied twice.
-    x : (bins, channels), frame t.  work, sums : (bins, the layer's padded outputs).
-    """
-    dense.apply(layer, flat(x), work)
-    for f in range(len(sums)):
-        row, later, added = sums[f], sums[f, outputs:], work[f]
-        for i in range(len(later)):
-            added[i] += later[i]
-        for i in range(len(row)):
-            row[i] = added[i]

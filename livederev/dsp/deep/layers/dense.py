@@ -19,9 +19,13 @@ class Dense(NamedTuple):
     floor: float  # 0 for a ReLU, or -inf
 
 
+def padded(outputs: int) -> int:
+    return outputs + -outputs % COLUMNS
+
+
 def create(weight: Doubles, bias: Doubles, stride: int, relu: bool = True) -> Packed[Dense]:
     """Outputs are padded with zeros to a whole tile."""
-    spare = (0, -len(bias) % COLUMNS)
+    spare = (0, padded(len(bias)) - len(bias))
     weight, bias = np.pad(weight, ((0, 0), spare)), np.pad(bias, spare)
     floor = 0.0 if relu else -math.inf
     return Packed([Dense(weight.astype(np.float32), bias.astype(np.float32), stride, floor)])

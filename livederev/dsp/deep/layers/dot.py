@@ -9,12 +9,15 @@ from typing import Any, NewType, cast
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 
 from livederev.dsp.jit import Shorts, Singles
 from livederev.dsp.vectors import address, is_plain, vector_type
 
 PANEL = 32
 REPEATS = 4  # of each pair of inputs, to fill 128 bits. WebAssembly's pattern misses a broadcast.
+# Weights come from the last-level cache, a tenth sooner if two lines are asked for 2 kB ahead.
+_PREFETCHED = (1024, 1024 + 32)
 
 Sums = NewType("Sums", object)
 _INT16, _INT32 = ir.IntType(16), ir.IntType(32)
@@ -27,6 +30,14 @@ def _pick(builder: Any, vector: Any, lanes: Iterable[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, len(mask))(mask))
 
 
+def _prefetch(builder: Any, place: Any) -> None:
+    """A hint, which may point anywhere."""
+    kind = ir.FunctionType(ir.VoidType(), [place.type, _INT32, _INT32, _INT32])
+    read, all_caches, data = _INT32(0), _INT32(3), _INT32(1)
+    hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(hint, [place, read, all_caches, data])
+
+
 def _zeros(_: Any) -> Any:
     return _sums(), lambda *_: _SUMS(None)
 
@@ -37,6 +48,11 @@ def _add_products(_: Any, sums: Any, weights: Any, first: Any, inputs: Any, pair
             place = address(context, builder, kind, array, index, ir.VectorType(_INT16, count))
             return builder.load(place, align=2)
 
+        for ahead in _PREFETCHED:
+            index = builder.add(arguments[2], arguments[2].type(ahead))
+            _prefetch(
+                builder, address(context, builder, weights, arguments[1], index, ir.IntType(8))
+            )
         w = load(weights, arguments[1], arguments[2], 2 * PANEL)
         x = load(inputs, arguments[3], arguments[4], 2 * REPEATS)
         x = _pick(builder, x, (lane % (2 * REPEATS) for lane in range(2 * PANEL)))
