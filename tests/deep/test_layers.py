@@ -128,13 +128,13 @@ def test_a_quantised_product_is_accurate_at_any_level_and_never_overflows(normal
 
 def test_gru(normal):
     w, r, bias = normal(1, 96, 32) / 4, normal(1, 96, 32) / 4, normal(1, 192)
-    layer, work, found, h = gru.create(w, r, bias), gru.create_work(32), zeros(32), np.zeros(32)
+    layer, state, h = gru.create(w, r, bias), gru.create_state(32), np.zeros(32)
     for x in normal(20, 32):
-        gru.step(layer, x, work, found)
+        gru.step(layer, x, state)
         (xz, xr, xn), (hz, hr, hn) = (np.r_[w[0] @ x, r[0] @ h] + bias[0]).reshape(2, 3, 32)
         z = expit(xz + hz)
         h = (1 - z) * np.tanh(xn + expit(xr + hr) * hn) + z * h
-        assert_allclose(found, h, atol=1e-3)
+        assert_allclose(state[0].h, h, atol=1e-3)
 
 
 @pytest.mark.parametrize("bins", [81, 161, 481, 961])

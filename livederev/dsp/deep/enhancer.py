@@ -71,8 +71,7 @@ def process(enhancer: Packed[Enhancer], weights: Packed[Weights], samples: Doubl
     apply(net.filters, net.mask, found.edges, state.spectra, newest, state.spectrum)
 
     fft.inverse(state.plan, state.spectrum, state.frame)
-    if not math.isfinite(state.frame[0]):  # odd weights overflowed, and the GRUs would keep that
-        net.states[:] = 0.0
+    if not math.isfinite(state.frame[0]):  # odd weights overflowed
         state.frame[:] = 0.0
     for t in range(hop):
         samples[t] = state.overlap[t] + rise[t] * head[t]

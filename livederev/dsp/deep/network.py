@@ -33,7 +33,11 @@ class Network(NamedTuple):
     # What it remembers.
     level_history: Singles
     spectrum_history: Singles
-    states: Singles  # (5 GRUs, HIDDEN)
+    enc_gru: Packed[gru.State]
+    erb_gru0: Packed[gru.State]
+    erb_gru1: Packed[gru.State]
+    df_gru0: Packed[gru.State]
+    df_gru1: Packed[gru.State]
     pathway_state: Packed[temporal.State]
 
     # The encoder's activations, under the authors' names: (bins, CHANNELS).
@@ -50,7 +54,6 @@ class Network(NamedTuple):
     work: Singles  # as large as `wide`, but flat
     pathway: Singles  # (LOW_BINS, a bin's coefficients, padded)
     hidden: Singles  # (HIDDEN,)
-    gru_work: Packed[gru.Work]
 
 
 def create() -> Packed[Network]:
@@ -62,7 +65,11 @@ def create() -> Packed[Network]:
         filters=zeros(LOW_BINS * _COEFFICIENTS + linear.COLUMNS),
         level_history=convolution.create_history(BANDS, 1),
         spectrum_history=convolution.create_history(LOW_BINS, 2),
-        states=zeros(5, HIDDEN),
+        enc_gru=gru.create_state(HIDDEN),
+        erb_gru0=gru.create_state(HIDDEN),
+        erb_gru1=gru.create_state(HIDDEN),
+        df_gru0=gru.create_state(HIDDEN),
+        df_gru1=gru.create_state(HIDDEN),
         pathway_state=temporal.create_state(LOW_BINS, _COEFFICIENTS, _PATHWAY_FRAMES),
         e0=zeros(BANDS, CHANNELS),
         e1=zeros(BANDS // 2, CHANNELS),
@@ -75,7 +82,6 @@ def create() -> Packed[Network]:
         work=zeros(LOW_BINS // 2 * CHANNELS),
         pathway=zeros(LOW_BINS, dense.padded(_COEFFICIENTS)),
         hidden=zeros(HIDDEN),
-        gru_work=gru.create_work(HIDDEN),
     )
     return Packed([network])
 
@@ -102,16 +108,16 @@ def _encode(net: Network, w: Weights, levels: Singles, spectrum: Singles) -> Non
     linear.apply(w.df_fc_emb, flat(net.wide), net.embedding)
     _add(flat(net.e3), net.embedding)
     linear.apply(w.enc_in, net.embedding, net.hidden)
-    gru.step(w.enc_gru, net.hidden, net.gru_work, net.states[0])
-    linear.apply(w.enc_out, net.states[0], net.embedding)
+    gru.step(w.enc_gru, net.hidden, net.enc_gru)
+    linear.apply(w.enc_out, net.enc_gru[0].h, net.embedding)
 
 
 @inlined
 def _decode_mask(net: Network, w: Weights) -> None:
     linear.apply(w.erb_in, net.embedding, net.hidden)
-    gru.step(w.erb_gru0, net.hidden, net.gru_work, net.states[1])
-    gru.step(w.erb_gru1, net.states[1], net.gru_work, net.states[2])
-    linear.apply(w.erb_out, net.states[2], flat(net.wide))
+    gru.step(w.erb_gru0, net.hidden, net.erb_gru0)
+    gru.step(w.erb_gru1, net.erb_gru0[0].h, net.erb_gru1)
+    linear.apply(w.erb_out, net.erb_gru1[0].h, flat(net.wide))
     d3, d2 = net.wide[: BANDS // 4], net.narrow[: BANDS // 4]
     d1, d0 = net.wide[: BANDS // 2], net.narrow
     skip.add(w.conv3p, net.e3, 0, d3)
@@ -131,10 +137,10 @@ def _decode_mask(net: Network, w: Weights) -> None:
 @inlined
 def _decode_filters(net: Network, w: Weights) -> None:
     linear.apply(w.df_in, net.embedding, net.hidden)
-    gru.step(w.df_gru0, net.hidden, net.gru_work, net.states[3])
-    gru.step(w.df_gru1, net.states[3], net.gru_work, net.states[4])
+    gru.step(w.df_gru0, net.hidden, net.df_gru0)
+    gru.step(w.df_gru1, net.df_gru0[0].h, net.df_gru1)
     linear.apply(w.df_skip, net.embedding, net.hidden)
-    _add(net.states[4], net.hidden)
+    _add(net.df_gru1[0].h, net.hidden)
     linear.apply(w.df_out, net.hidden, net.filters)
     temporal.apply(w.df_convp, net.c0, net.pathway_state, net.pathway)
     for i in range(LOW_BINS * _COEFFICIENTS):

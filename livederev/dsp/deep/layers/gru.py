@@ -6,10 +6,11 @@ import numpy as np
 
 from livederev.dsp.deep.layers import quantised
 from livederev.dsp.deep.layers.activation import sigmoid, tanh
-from livederev.dsp.jit import Doubles, Shorts, Singles, kernel
+from livederev.dsp.jit import Doubles, Integers, Shorts, Singles, kernel
 from livederev.dsp.packed import Packed
 
 GATES = 3  # z, r and n
+_LIMIT = np.float32(2)  # of h, which stays within 1 but for rounding
 
 
 class Gru(NamedTuple):
@@ -17,10 +18,12 @@ class Gru(NamedTuple):
     recurrent: Packed[quantised.Matrix]
 
 
-class Work(NamedTuple):
+class State(NamedTuple):
+    h: Singles  # (size,) the output
+    of_state: Singles  # (GATES * size,) R h
+    is_current: Integers  # (1,) whether that is of this h already
+    of_input: Singles  # scratch, as is the next
     rounded: Shorts
-    of_input: Singles  # (GATES * size,)
-    of_state: Singles
 
 
 def create(input: Doubles, recurrent: Doubles, bias: Doubles) -> Packed[Gru]:
@@ -28,23 +31,31 @@ def create(input: Doubles, recurrent: Doubles, bias: Doubles) -> Packed[Gru]:
     return Packed([Gru(*map(quantised.create, (input[0], recurrent[0]), np.split(bias[0], 2)))])
 
 
-def create_work(size: int) -> Packed[Work]:
-    return Packed([Work(quantised.create_work(size), *np.zeros((2, GATES * size), np.float32))])
+def create_state(size: int) -> Packed[State]:
+    h, gates = np.zeros(size, np.float32), np.zeros(GATES * size, np.float32)
+    return Packed([State(h, gates, np.zeros(1, np.int64), gates, quantised.create_work(size))])
 
 
 @kernel
-def step(layer: Packed[Gru], x: Singles, work: Packed[Work], h: Singles) -> None:
-    """Advance the state h by the input x. Both are (size,).
+def step(layer: Packed[Gru], x: Singles, state: Packed[State]) -> None:
+    """Advance the state by the input x, which is (size,).
 
     z = sigmoid(Wz x + Rz h),  r = sigmoid(Wr x + Rr h),  n = tanh(Wn x + r * Rn h)
     h = n + z * (h - n)        where each product includes its bias
     """
-    (rounded, of_input, of_state), size = work[0], len(h)
+    h, of_state, is_current, of_input, rounded = state[0]
+    size, fetches = len(h), not is_current[0]
     quantised.apply(layer[0].input, x, rounded, of_input)
-    quantised.apply(layer[0].recurrent, h, rounded, of_state)
+    if fetches:
+        quantised.apply(layer[0].recurrent, h, rounded, of_state)
     for i in range(2 * size):
         of_input[i] = sigmoid(of_input[i] + of_state[i])
     z, r, wn, rn = of_input, of_input[size:], of_input[2 * size :], of_state[2 * size :]
     for i in range(size):
         n = tanh(wn[i] + r[i] * rn[i])
         h[i] = n + z[i] * (h[i] - n)
+        if not abs(h[i]) <= _LIMIT:  # odd weights overflowed, and a NaN would stay for good
+            h[i] = 0.0
+    if fetches:  # R is in the cache now, so this costs half as much as in the next step
+        quantised.apply(layer[0].recurrent, h, rounded, of_state)
+    is_current[0] = fetches
