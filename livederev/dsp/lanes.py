@@ -7,7 +7,7 @@ Nothing here checks a bound.
 
 import operator
 from collections.abc import Callable
-from typing import Any, Protocol, cast
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from llvmlite import ir
@@ -17,8 +17,6 @@ from livederev.dsp.jit import Singles
 from livederev.dsp.vectors import address, define_operator, is_plain, vector_type
 
 LANES = 8
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_lanes = vector_type("lanes", _VECTOR)
 
 
 class Lanes(Protocol):
@@ -27,62 +25,64 @@ class Lanes(Protocol):
     def __mul__(self, other: "Lanes") -> "Lanes": ...
 
 
-def _load(_: Any, array: Any, first: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        place = address(context, builder, array, arguments[0], arguments[1], _VECTOR)
-        return builder.load(place, align=4)
-
-    return (_lanes(array, types.intp), emit) if is_plain(array, types.float32) else None
-
-
-def _store(_: Any, array: Any, first: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        place = address(context, builder, array, arguments[0], arguments[1], _VECTOR)
-        builder.store(arguments[2], place, align=4)
-        return context.get_dummy_value()
-
-    return (types.none(array, types.intp, _lanes), emit) if is_plain(array, types.float32) else None
+class Operations(NamedTuple):
+    load: Callable[[Singles, int], Lanes]  # (array, first) gives array.flat[first : first + width]
+    store: Callable[[Singles, int, Lanes], None]  # (array, first, value) sets the same
+    everywhere: Callable[[float | np.float32], Lanes]  # the same number in every lane
+    maximum: Callable[[Lanes, Lanes], Lanes]  # the larger of each pair of lanes
+    total: Callable[[Lanes], float]  # the sum of the lanes
 
 
-def _everywhere(_: Any, number: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = _VECTOR(None)
-        for lane in range(LANES):
-            vector = builder.insert_element(vector, arguments[0], ir.IntType(32)(lane))
-        return vector
+def of_width(width: int) -> Operations:
+    """Define values of that many lanes, a power of two."""
+    vector, index = ir.VectorType(ir.FloatType(), width), ir.IntType(32)
+    kind = vector_type(f"lanes{width}", vector)
 
-    return _lanes(types.float32), emit
+    def load(_: Any, array: Any, first: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            place = address(context, builder, array, arguments[0], arguments[1], vector)
+            return builder.load(place, align=4)
+
+        return (kind(array, types.intp), emit) if is_plain(array, types.float32) else None
+
+    def store(_: Any, array: Any, first: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            place = address(context, builder, array, arguments[0], arguments[1], vector)
+            builder.store(arguments[2], place, align=4)
+            return context.get_dummy_value()
+
+        fits = is_plain(array, types.float32)
+        return (types.none(array, types.intp, kind), emit) if fits else None
+
+    def everywhere(_: Any, number: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            value = vector(None)
+            for lane in range(width):
+                value = builder.insert_element(value, arguments[0], index(lane))
+            return value
+
+        return kind(types.float32), emit
+
+    def maximum(_: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.select(builder.fcmp_ordered("<", *arguments), arguments[1], arguments[0])
+
+        return kind(kind, kind), emit
+
+    def total(_: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            sums, step = arguments[0], width
+            while step := step // 2:
+                order = ir.VectorType(index, width)([lane ^ step for lane in range(width)])
+                sums = builder.fadd(sums, builder.shuffle_vector(sums, sums, order))
+            return builder.extract_element(sums, index(0))
+
+        return types.float32(kind), emit
+
+    define_operator(kind, ir.IRBuilder.fadd, operator.add, operator.iadd)
+    define_operator(kind, ir.IRBuilder.fsub, operator.sub, operator.isub)
+    define_operator(kind, ir.IRBuilder.fmul, operator.mul)
+    return Operations(*map(extending.intrinsic, (load, store, everywhere, maximum, total)))
 
 
-def _maximum(_: Any, left: Any, right: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", *arguments), arguments[1], arguments[0])
-
-    return _lanes(_lanes, _lanes), emit
-
-
-def _total(_: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, index = arguments[0], ir.IntType(32)
-        for step in (4, 2, 1):
-            order = ir.VectorType(index, LANES)([lane ^ step for lane in range(LANES)])
-            vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, order))
-        return builder.extract_element(vector, index(0))
-
-    return types.float32(_lanes), emit
-
-
-load = cast(Callable[[Singles, int], Lanes], extending.intrinsic(_load))
-"""load(array, first) is array.flat[first : first + LANES]"""
-store = cast(Callable[[Singles, int, Lanes], None], extending.intrinsic(_store))
-"""store(array, first, value) sets array.flat[first : first + LANES]"""
-everywhere = cast(Callable[[float | np.float32], Lanes], extending.intrinsic(_everywhere))
-"""The same number in every lane."""
-maximum = cast(Callable[[Lanes, Lanes], Lanes], extending.intrinsic(_maximum))
-"""The larger of each pair of lanes."""
-total = cast(Callable[[Lanes], float], extending.intrinsic(_total))
-"""The sum of the lanes."""
-
-define_operator(_lanes, ir.IRBuilder.fadd, operator.add, operator.iadd)
-define_operator(_lanes, ir.IRBuilder.fsub, operator.sub, operator.isub)
-define_operator(_lanes, ir.IRBuilder.fmul, operator.mul)
+load, store, everywhere, maximum, total = of_width(LANES)

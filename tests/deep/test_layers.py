@@ -110,7 +110,7 @@ def test_skip(normal):
 
 @pytest.mark.parametrize(("outputs", "has_relu"), [(32, True), (60, False)])
 def test_grouped_linear(normal, outputs, has_relu):
-    weight, x, y = normal(3, 6, outputs), normal(18), zeros(3 * outputs + linear.COLUMNS)
+    weight, x, y = normal(3, 6, outputs), normal(18), zeros(3 * outputs + linear.WIDTH)
     linear.apply(linear.create(weight, has_relu), x, y)
     expected = np.einsum("gi,gio->go", x.reshape(3, 6), weight).ravel()
     assert_allclose(y[: 3 * outputs], relu(expected) if has_relu else expected, atol=1e-5)

@@ -11,6 +11,7 @@ import numpy as np
 from livederev.dsp.deep.features import BANDS, LOW_BINS
 from livederev.dsp.deep.layers import convolution, dense, gru, linear, separable, skip, temporal
 from livederev.dsp.deep.layers.activation import sigmoid, tanh
+from livederev.dsp.deep.layers.wide import WIDTH
 from livederev.dsp.deep.weights import Weights
 from livederev.dsp.jit import Singles, inlined, kernel
 from livederev.dsp.packed import Packed
@@ -62,7 +63,7 @@ def create() -> Packed[Network]:
 
     network = Network(
         mask=zeros(BANDS),
-        filters=zeros(LOW_BINS * _COEFFICIENTS + linear.COLUMNS),
+        filters=zeros(LOW_BINS * _COEFFICIENTS + WIDTH),
         level_history=convolution.create_history(BANDS, 1),
         spectrum_history=convolution.create_history(LOW_BINS, 2),
         enc_gru=gru.create_state(HIDDEN),

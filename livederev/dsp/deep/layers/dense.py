@@ -5,22 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from livederev.dsp.deep.layers.wide import WIDTH, everywhere, load, maximum, store
 from livederev.dsp.jit import Doubles, Singles, kernel
-from livederev.dsp.lanes import LANES, everywhere, load, maximum, store
 from livederev.dsp.packed import Packed
 
-ROWS, COLUMNS = 4, 2 * LANES  # a tile, whose eight sums fit in the registers of AVX2
+ROWS = 4  # of a tile, whose sums then take half the registers of AVX2
 
 
 class Dense(NamedTuple):
-    weight: Singles  # (inputs, outputs), where outputs is a multiple of COLUMNS
+    weight: Singles  # (inputs, outputs), where outputs is a multiple of WIDTH
     bias: Singles  # (outputs,)
     stride: int  # between the inputs of two rows. If that is less than `inputs`, they overlap.
     floor: float  # 0 for a ReLU, or -inf
 
 
 def padded(outputs: int) -> int:
-    return outputs + -outputs % COLUMNS
+    return outputs + -outputs % WIDTH
 
 
 def create(weight: Doubles, bias: Doubles, stride: int, relu: bool = True) -> Packed[Dense]:
@@ -40,20 +40,18 @@ def apply(layer: Packed[Dense], x: Singles, y: Singles) -> None:
     weight, bias, stride, floor = layer[0]
     (inputs, outputs), lowest = weight.shape, everywhere(floor)
     for row in range(0, len(y), ROWS):
-        a, b = x[row * stride :], x[(row + 1) * stride :]
-        c, d = x[(row + 2) * stride :], x[(row + 3) * stride :]
-        for column in range(0, outputs, COLUMNS):
-            a0 = b0 = c0 = d0 = load(bias, column)
-            a1 = b1 = c1 = d1 = load(bias, column + LANES)
+        x0, x1 = x[row * stride :], x[(row + 1) * stride :]
+        x2, x3 = x[(row + 2) * stride :], x[(row + 3) * stride :]
+        for column in range(0, outputs, WIDTH):
+            y0 = y1 = y2 = y3 = load(bias, column)
             for i in range(inputs):
-                w0 = load(weight, i * outputs + column)
-                w1 = load(weight, i * outputs + column + LANES)
-                a0, a1 = a0 + everywhere(a[i]) * w0, a1 + everywhere(a[i]) * w1
-                b0, b1 = b0 + everywhere(b[i]) * w0, b1 + everywhere(b[i]) * w1
-                c0, c1 = c0 + everywhere(c[i]) * w0, c1 + everywhere(c[i]) * w1
-                d0, d1 = d0 + everywhere(d[i]) * w0, d1 + everywhere(d[i]) * w1
+                w = load(weight, i * outputs + column)
+                y0 += everywhere(x0[i]) * w
+                y1 += everywhere(x1[i]) * w
+                y2 += everywhere(x2[i]) * w
+                y3 += everywhere(x3[i]) * w
             place = row * outputs + column
-            for low, high in (a0, a1), (b0, b1), (c0, c1), (d0, d1):
-                store(y, place, maximum(low, lowest))
-                store(y, place + LANES, maximum(high, lowest))
-                place += outputs
+            store(y, place, maximum(y0, lowest))
+            store(y, place + outputs, maximum(y1, lowest))
+            store(y, place + 2 * outputs, maximum(y2, lowest))
+            store(y, place + 3 * outputs, maximum(y3, lowest))
