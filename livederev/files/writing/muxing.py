@@ -52,15 +52,15 @@ def write(
             if original and media:
                 _add_chapters(output, original, media)
                 covers = _add_covers(output, original)
-        if container.muxer in muxers.MP4_FAMILY:
-            _choose_mp4_flags(output, container, has_cover=bool(covers))
+        is_mp4 = container.muxer in muxers.MP4_FAMILY
+        has_free_keys = is_mp4 and _choose_mp4_flags(output, container, has_cover=bool(covers))
         output.start_encoding()
         output.mux(covers)
         if original:
             original.close()  # an MP4's index takes megabytes
         for packet in heapq.merge(*(packets for _, packets in tracks), rest, key=_time):
             output.mux_one(packet)
-    if container.muxer in muxers.MP4_FAMILY:
+    if has_free_keys:
         with open(path, "rb+") as file:
             place_as_phones_do(file)
     if media:
@@ -168,12 +168,16 @@ def _add_covers(output: OutputContainer, original: InputContainer) -> list[libra
     return packets
 
 
-def _choose_mp4_flags(output: OutputContainer, container: Container, has_cover: bool) -> None:
-    """Tags of any name leave no place for a cover, and music players do not read them."""
+def _choose_mp4_flags(output: OutputContainer, container: Container, has_cover: bool) -> bool:
+    """Return whether tags may have any name.
+
+    Such tags leave no place for a cover, and music players do not read them.
+    """
     from_a_phone = container.picture or any("." in name for name in output.metadata)
     free = tags.needs_free_keys(output.metadata, output.format.name)
     free_keys = "+use_metadata_tags" if free and from_a_phone and not has_cover else ""
     output.container_options["movflags"] = f"+faststart{free_keys}"
+    return bool(free_keys)
 
 
 def _time(packet: library.Packet) -> float:
