@@ -194,7 +194,7 @@ class Dereverberator:
         limit_and_lead_in = (config.deep_attenuation_db, framing.latency)
         denoisers, weights, foreign, later = None, None, [], 0
         if isinstance(self._model, Path):
-            file = str(choice.choose(str(self._model)))  # again, as the runtime aborts on a bad one
+            file = choice.still_foreign(self._model)
             foreign = [RuntimeDenoiser(rate, file, *limit_and_lead_in) for _ in range(outputs)]
             later = foreign[0].latency
         elif self._model is not None:

@@ -50,16 +50,17 @@ class SignalPath:
         self.method, self.echo, self._microphones = method, echo, microphones
         self._denoisers, self._weights, self._foreign = denoisers, weights, foreign
         self._outputs, self._spaces = outputs, []
-        if isinstance(method, Packed):
-            self._rings = method[0].rings
-        else:
-            self._rings, space = (
-                Packed([stft.create(framing)] * len(method)),
-                workspace.create(framing),
-            )
-            self._spaces = [space._replace(rings=rings) for rings in self._rings]
+        if not isinstance(method, Packed):
+            space = workspace.create(framing)
+            self._spaces = [space._replace(rings=stft.create(framing)) for _ in method]
         self._sound = finish.create(rate, framing.hop, len(self._rings), outputs, echo is not None)
         self._stages = (echo is not None, microphones is not None, denoisers is not None)
+
+    @property
+    def _rings(self) -> Packed[stft.Rings] | list[stft.Rings]:
+        """Not kept, as a pickle would part a reference from the block that it points into."""
+        method = self.method
+        return method[0].rings if isinstance(method, Packed) else [s.rings for s in self._spaces]
 
     @property
     def replaced_samples(self) -> int:

@@ -42,7 +42,7 @@ REPAYMENT_STEPS, MOST_REPAYMENT = 300.0, 1.25  # of power, so 1 dB
 TONALITY_SMOOTHING = 0.005  # 2 s
 MUSIC_ON, MUSIC_OFF = 0.155, 0.125  # hysteresis. Speech seldom reaches the first, even in a hall.
 MAX_TONALITY = 0.17  # so that the state ends within a second or two of the music
-MUSIC_MEMORY = 10.0
+MUSIC_MEMORY = 10.0  # steps of speech that count as heard, so that the words after it soon prevail
 MUSIC_HEADROOM = 1.25  # the output's 30 ms power may exceed the input's by 1 dB
 MUSIC_ATTACK = 10 ** (-1 / 20)  # the gain falls to that limit by 1 dB a step
 

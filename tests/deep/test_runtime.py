@@ -104,9 +104,10 @@ def test_a_copy_is_refused_with_the_remedy(foreign, clone):
     clone(foreign)
 
 
-def test_a_file_that_breaks_while_in_use_is_refused_at_the_next_reset(tmp_path):
+@pytest.mark.parametrize("cause", ["not a whole", "become another model"])
+def test_a_file_that_changes_while_in_use_is_refused_at_the_next_reset(tmp_path, cause):
     path = of_another_architecture(tmp_path / "model.tar.gz")
     fx = Dereverberator(RATE, config=Config(deep=True, deep_model=path))
-    path.write_bytes(b"gone")
-    with pytest.raises(LivederevError, match="not a whole"):
+    path.write_bytes(b"gone" if "whole" in cause else PACKAGED.read_bytes())
+    with pytest.raises(LivederevError, match=cause):
         fx.reset()

@@ -261,3 +261,10 @@ def test_a_wrong_argument_is_explained(call, error, words):
 def test_the_advice_on_a_wrong_shape_leads_somewhere(shape, advice):
     with pytest.raises(ValueError, match=advice):
         Dereverberator(RATE, 2).process(np.zeros(shape, np.int16))
+
+
+@pytest.mark.parametrize("settings", [{}, {"array": True}, {"method": "paper"}], ids=str)
+def test_a_copy_counts_its_own_replaced_samples(settings):
+    fx = pickle.loads(pickle.dumps(Dereverberator(RATE, 2, Config(**settings))))
+    fx.process(np.full((5, 2), np.nan))
+    assert fx.replaced_samples == 10

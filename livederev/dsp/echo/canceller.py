@@ -93,13 +93,13 @@ def create(framing: Framing) -> State:
 
 @kernel
 def cancel(
-    state: State, loud: Played, frames: Doubles, spectra: Spectra, count: int, teaches: Integers
+    state: State, loud: Played, frames: Doubles, spectra: Spectra, count: int, adapts: Integers
 ) -> None:
     """Take the echo out of the first `count` of `spectra`.
 
     frames  : (BATCH, fft size) the microphone's windowed samples.
     spectra : (BATCH, bins) theirs.
-    teaches : (BATCH,) a result: 0 for each frame that was mostly echo.
+    adapts  : (BATCH,) a result: 0 for each frame that was mostly echo.
     """
     heard, counts = state.heard, state.lock.counts
     for i in range(count):
@@ -126,7 +126,7 @@ def cancel(
             _learn(state, alarm)
         else:
             _pass_through(state)
-        teaches[i] = _suppress(state, spectra[i]) if cancels else True
+        adapts[i] = _suppress(state, spectra[i]) if cancels else True
 
 
 @kernel

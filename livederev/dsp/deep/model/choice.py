@@ -55,6 +55,13 @@ def choose(own: str | None) -> Choice:
         ) from None
 
 
+def still_foreign(path: Path) -> str:
+    """Check a chosen file again before it goes to the runtime, which aborts on a bad one."""
+    if choose(str(path)) != path:
+        raise LivederevError(f"{path} has become another model. Build a new processor for it.")
+    return str(path)
+
+
 def default_weights() -> Packed[Weights]:
     """The authors' weights plus our adapter."""
     return _adapted(authors_file())
@@ -89,7 +96,7 @@ def _adapted(path: Path) -> Packed[Weights]:
 
 
 @functools.lru_cache(maxsize=4)
-def _as_it_is(path: Path, _digest: str) -> Choice:
+def _as_it_is(path: Path, digest: str) -> Choice:
     """The digest is part of the cache's key."""
     if model := archive.read(path.read_bytes()):
         return pack(*model)
