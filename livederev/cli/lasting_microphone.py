@@ -8,7 +8,7 @@ from livederev.errors import LivederevError
 from livederev.live.routes import devices, pactl
 from livederev.live.routes.devices import Device
 from livederev.plugin import loader, microphone, places
-from livederev.plugin.ports import CALL_LIBRARY, LIBRARY
+from livederev.plugin.ports import CALL, PLAIN
 from livederev.plugin.systems import System
 
 
@@ -48,7 +48,7 @@ def plan(
             "your default microphone is a speaker's monitor, which WirePlumber 0.4 puts into the "
             f"call while {real.description} is unplugged. Choose another default."
         )
-    library = None if as_lv2 else places.ladspa_library(CALL_LIBRARY if echo else LIBRARY)
+    library = None if as_lv2 else places.ladspa_library((CALL if echo else PLAIN).library)
     mark = {devices.PLUGIN_MARK: "true"}
     configuration = microphone.configuration(library, real.name, GENTLE, mark, channel, echo)
     return Plan(configuration, microphone.script() if echo else None, notices)

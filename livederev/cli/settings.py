@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from livederev.cli.messages import say
+from livederev.config.controls import CONTROLS, Control
 
 if TYPE_CHECKING:
     from livederev.config.settings import Config
@@ -21,62 +22,26 @@ def _number_or_word(text: str) -> float | str:
         return text
 
 
+def _flag(control: Control[float]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Its value is None unless it is given, so that --set and --config can apply."""
+    word, text = control.symbol.replace("_", "-"), control.help.format(**control._asdict())
+    if control.is_switch:
+        return click.option(f"--{word}/--no-{word}", control.name, default=None, help=text)
+    return click.option(
+        f"--{word}",
+        control.name,
+        type=_number_or_word if control.has_auto else float,
+        metavar=control.unit.upper() or f"{control.minimum:g}..{control.maximum:g}",
+        help=text,
+    )
+
+
 _FALLING_BACK = "using a third party's copy of the model. To get your own: livederev model fetch"
-_FLAGGED_KEYS = (
-    "strength",
-    "depth",
-    "latency_ms",
-    "gain_db",
-    "denoise",
-    "deep",
-    "deep_model",
-    "keep_loudness",
-    "array",
-    "cancel_echo",
-    "method",
-)
+_FLAGGED = [control for control in CONTROLS if control.help]
+_FLAGGED_KEYS = (*(control.name for control in _FLAGGED), "deep_model", "method")
 _OPTIONS = (
-    click.option(
-        "--strength", type=float, metavar="0..1", help="Share of processed sound; default 1."
-    ),
-    click.option(
-        "--depth",
-        type=_number_or_word,
-        metavar="0..1",
-        help="How hard tails are turned down. Default auto: 0.5 ahead of a denoiser, else 1.",
-    ),
-    click.option(
-        "--latency",
-        "latency_ms",
-        type=float,
-        metavar="MS",
-        help="Most delay; default 32, least 16.",
-    ),
-    click.option(
-        "--gain", "gain_db", type=float, metavar="DB", help="Added to the processed sound."
-    ),
-    click.option("--denoise/--no-denoise", default=None, help="Also turn down steady noise."),
-    click.option(
-        "--deep/--no-deep",
-        default=None,
-        help="Then remove all kinds of noise, with DeepFilterNet3.",
-    ),
+    *map(_flag, _FLAGGED),
     click.option("--deep-model", metavar="PATH", help="--deep, with a model of your own."),
-    click.option(
-        "--keep-loudness/--no-keep-loudness",
-        default=None,
-        help="Give speech back the loudness that it had.",
-    ),
-    click.option(
-        "--array/--no-array",
-        default=None,
-        help="The channels are microphones in one room: use them together.",
-    ),
-    click.option(
-        "--cancel-echo/--no-cancel-echo",
-        default=None,
-        help="Also remove a loudspeaker's echo. Naming a loudspeaker turns it on.",
-    ),
     click.option("--method", type=click.Choice(["adaptive", "paper"]), help="Default: adaptive."),
     click.option("--config", "config_file", metavar="FILE", help="Read settings from YAML."),
     click.option(

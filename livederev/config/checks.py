@@ -12,12 +12,19 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, TypeAdapter, ValidationError
 
+from livederev.config.controls import Control
+
 FileName = Annotated[str, Field(min_length=1)]
 
 
 def between(low: float, high: float) -> Any:
     """Annotation for a number that may lie from `low` to `high`, both included."""
     return Field(ge=low, le=high)
+
+
+def within(control: Control[float]) -> Any:
+    """Annotation for a number in that control's range."""
+    return between(control.minimum, control.maximum)
 
 
 @dataclasses.dataclass(frozen=True)

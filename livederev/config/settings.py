@@ -1,11 +1,12 @@
-"""Every setting, with its default and its limits. config.yaml explains each one."""
+"""Every setting, and which go together. config.yaml explains each one."""
 
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, ClassVar, Literal
 
-from livederev.config.checks import FileName, Section, as_meant, between, refuse_unknown
+from livederev.config import controls
+from livederev.config.checks import FileName, Section, as_meant, between, refuse_unknown, within
 from livederev.config.text import read_settings
 
 
@@ -52,18 +53,22 @@ class Config(Section):
     and read back by attribute, as in `config.predictor.enabled`.
     """
 
-    strength: Annotated[float, between(0, 1)] = 1.0
-    depth: Annotated[float, between(0, 1)] | Literal["auto"] = "auto"
-    latency_ms: Annotated[float, between(16, 1000)] = 32.0
-    gain_db: Annotated[float, between(-40, 40)] = 0.0
-    keep_loudness: bool = False
-    max_attenuation_db: Annotated[float, between(0, 60)] = 20.0
-    denoise: bool = False
-    deep: bool = False
+    strength: Annotated[float, within(controls.STRENGTH)] = controls.STRENGTH.default
+    depth: Annotated[float, within(controls.DEPTH)] | Literal["auto"] = "auto"
+    latency_ms: Annotated[float, within(controls.LATENCY)] = controls.LATENCY.default
+    gain_db: Annotated[float, within(controls.GAIN)] = controls.GAIN.default
+    keep_loudness: bool = controls.KEEP_LOUDNESS.default
+    max_attenuation_db: Annotated[float, within(controls.MAX_ATTENUATION)] = (
+        controls.MAX_ATTENUATION.default
+    )
+    denoise: bool = controls.DENOISE.default
+    deep: bool = controls.DEEP.default
     deep_model: FileName | None = None
-    deep_attenuation_db: Annotated[float, between(0, 100)] = 60.0
-    array: bool = False
-    cancel_echo: bool = False
+    deep_attenuation_db: Annotated[float, within(controls.DEEP_ATTENUATION)] = (
+        controls.DEEP_ATTENUATION.default
+    )
+    array: bool = controls.ARRAY.default
+    cancel_echo: bool = controls.CANCEL_ECHO.default
     method: Literal["adaptive", "paper"] = "adaptive"
     factorization: Factorization = field(default_factory=Factorization)
     predictor: Predictor = field(default_factory=Predictor)

@@ -13,6 +13,7 @@ from importlib import metadata
 from pathlib import Path
 
 from livederev import __version__
+from livederev.config.controls import PARAMETERS
 from livederev.config.settings import Config
 from livederev.errors import LivederevError
 from livederev.plugin import packing, ports
@@ -86,12 +87,12 @@ def _controls() -> bytes:
     controls = [
         {
             "name": re.sub(r"_(.)", lambda match: match[1].upper(), control.symbol),
-            "minValue": control.least,
-            "maxValue": control.most,
-            "defaultValue": control.default,
-            "isSwitch": control.switch,
+            "minValue": control.minimum,
+            "maxValue": control.maximum,
+            "defaultValue": control.default_for(deep=False),
+            "isSwitch": control.is_switch,
         }
-        for control in ports.CONTROLS
+        for control in PARAMETERS
     ]
     return (
         f"export const CONTROLS = {json.dumps(controls)};\n"

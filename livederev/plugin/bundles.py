@@ -4,7 +4,7 @@ import plistlib
 from pathlib import Path
 
 from livederev import __version__
-from livederev.plugin import ports, signing
+from livederev.plugin import lv2, ports, signing
 from livederev.plugin.compiler.linker import Linker
 
 _IDENTIFIER = "org.livederev.vst3"
@@ -19,15 +19,14 @@ def vst3(linker: Linker, compiled: list[Path]) -> dict[str, bytes]:
 
 
 def ladspa_and_lv2(linker: Linker, compiled: list[Path]) -> dict[str, bytes]:
-    """A LADSPA library holds one plugin, as sox reads its arguments differently with two."""
     ladspa = ["engine.c", "ported.c", "ladspa.c"]
     library = linker.link([*ladspa, "lv2.c"], compiled)
     return {
-        ports.LIBRARY: library,
-        ports.CALL_LIBRARY: linker.link(ladspa, compiled, ["-DFOR_CALLS"]),
-        f"{ports.BUNDLE}/{ports.LIBRARY}": library,
-        f"{ports.BUNDLE}/livederev.ttl": ports.for_lv2().encode(),
-        f"{ports.BUNDLE}/manifest.ttl": ports.lv2_manifest().encode(),
+        ports.PLAIN.library: library,
+        ports.CALL.library: linker.link(ladspa, compiled, plugin=ports.CALL),
+        f"{ports.LV2_BUNDLE}/{ports.PLAIN.library}": library,
+        f"{ports.LV2_BUNDLE}/{lv2.DESCRIPTION}": lv2.description(ports.PLUGINS).encode(),
+        f"{ports.LV2_BUNDLE}/{lv2.MANIFEST}": lv2.manifest(ports.PLUGINS).encode(),
     }
 
 

@@ -10,7 +10,7 @@ import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from livederev.plugin.ports import CALL_LABEL, CALL_URI, LABEL, URI
+from livederev.plugin.ports import CALL, PLAIN
 
 NAME = "livederev"
 MARK = (
@@ -53,10 +53,11 @@ def configuration(
 
     `library` is the LADSPA plugin, with `echo` the one for calls. With None it is loaded as LV2.
     """
+    chosen = CALL if echo else PLAIN
     if library:
-        plugin = {"type": "ladspa", "plugin": str(library), "label": CALL_LABEL if echo else LABEL}
+        plugin = {"type": "ladspa", "plugin": str(library), "label": chosen.label}
     else:
-        plugin = {"type": "lv2", "plugin": CALL_URI if echo else URI}
+        plugin = {"type": "lv2", "plugin": chosen.uri}
     cleaner = plugin | {"name": NAME, "control": {"depth": depth}}
     offered = {"node.name": NAME, "media.class": "Audio/Source", "priority.session": _PRIORITY}
     offered.update(properties)

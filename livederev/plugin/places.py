@@ -6,19 +6,20 @@ import os
 from pathlib import Path
 
 from livederev.errors import LivederevError
-from livederev.plugin import microphone
-from livederev.plugin.ports import BUNDLE, CALL_LIBRARY, LIBRARY, VST3_BUNDLE
+from livederev.plugin import lv2, microphone
+from livederev.plugin.ports import LV2_BUNDLE, PLAIN, PLUGINS, VST3_BUNDLE
 from livederev.plugin.systems import System
 
-_LV2_FILES = (LIBRARY, "livederev.ttl", "manifest.ttl")
+_LADSPA_FILES = tuple(plugin.library for plugin in PLUGINS)
+_LV2_FILES = (PLAIN.library, lv2.DESCRIPTION, lv2.MANIFEST)
 
 
-def ladspa_library(name: str = LIBRARY) -> Path:
+def ladspa_library(name: str) -> Path:
     return Path.home() / ".ladspa" / name
 
 
 def lv2_bundle() -> Path:
-    return Path.home() / ".lv2" / BUNDLE
+    return Path.home() / ".lv2" / LV2_BUNDLE
 
 
 def vst3_bundle(system: System) -> Path:
@@ -87,7 +88,7 @@ def remove(system: System) -> list[Path]:
         (folders if path.is_dir() else paths).append(path)
     if system.family == "linux":
         folders.append(lv2_bundle())
-        paths += [*map(ladspa_library, (LIBRARY, CALL_LIBRARY))]
+        paths += [*map(ladspa_library, _LADSPA_FILES)]
         paths += [lv2_bundle() / name for name in _LV2_FILES]
     found = [path for path in [*paths, _record(system)] if path.exists()]
     for path in found:
@@ -102,7 +103,7 @@ def _homes(system: System) -> dict[str, Path]:
     """By the names that a build gives them."""
     paths = [vst3_bundle(system)]
     if system.family == "linux":
-        paths += [lv2_bundle(), *map(ladspa_library, (LIBRARY, CALL_LIBRARY))]
+        paths += [lv2_bundle(), *map(ladspa_library, _LADSPA_FILES)]
     return {path.name: path for path in paths}
 
 

@@ -1,104 +1,51 @@
-"""The plugins' names and controls, and how LV2 hosts and the C glue are told of them."""
+"""The plugins' names, and the numbers of their LV2 and LADSPA ports. Projects store both."""
 
 from typing import NamedTuple
 
-from livederev import __version__
+from livederev.config import controls
 
-URI, LABEL, LIBRARY = "urn:livederev:mono", "livederev", "livederev.so"
-# The same with a loudspeaker's input.
-CALL_URI, CALL_LABEL, CALL_LIBRARY = "urn:livederev:call", "livederev_call", "livederev_call.so"
-BUNDLE, VST3_BUNDLE = "livederev.lv2", "livederev.vst3"
-C_HEADER = "generated.h"
+LABEL = "livederev"
+LV2_BUNDLE, VST3_BUNDLE = "livederev.lv2", "livederev.vst3"
+
+FIRST_RELEASE_CONTROLS = 6
+"""So many lie ahead of the latency's port, and in every VST3 state. Later ones are appended."""
+
+# Their places among the values that the kernels take.
+STRENGTH = controls.PARAMETERS.index(controls.STRENGTH)
+DEPTH = controls.PARAMETERS.index(controls.DEPTH)
+DENOISE = controls.PARAMETERS.index(controls.DENOISE)
+KEEP_LOUDNESS = controls.PARAMETERS.index(controls.KEEP_LOUDNESS)
+GAIN = controls.PARAMETERS.index(controls.GAIN)
+BYPASS = controls.PARAMETERS.index(controls.BYPASS)
 
 
-class Control(NamedTuple):
-    symbol: str
-    least: float
-    most: float
-    default: float  # 0 or 1, as LADSPA can state few others
-    switch: bool = False
-    unit: str = ""
+class Plugin(NamedTuple):
+    """A mono plugin, in LV2 and LADSPA."""
+
+    label: str
+    uri: str
+    ladspa_id: int  # not a registered one: hosts go by file and label
+    has_loudspeaker: bool = False
 
     @property
-    def title(self) -> str:
-        return self.symbol.replace("_", " ").capitalize()
+    def library(self) -> str:
+        """LADSPA's. It holds one plugin, as sox reads its arguments differently with two."""
+        return f"{self.label}.so"
 
 
-CONTROLS = (
-    Control("strength", 0, 1, 1),
-    Control("depth", 0, 1, 1),
-    Control("denoise", 0, 1, 0, switch=True),
-    Control("keep_loudness", 0, 1, 0, switch=True),
-    Control("gain", -40, 40, 0, unit="dB"),
-    Control("bypass", 0, 1, 0, switch=True),
+PLUGINS = (
+    PLAIN := Plugin(LABEL, "urn:livederev:mono", 0x4C4476),
+    CALL := Plugin("livederev_call", "urn:livederev:call", 0x4C4463, has_loudspeaker=True),
 )
-"""Hosts store them by place, so a new one goes last. glue/ported.h has the ports around them."""
-
-STRENGTH, DEPTH, DENOISE, KEEP_LOUDNESS, GAIN, BYPASS = range(len(CONTROLS))
-
-_PREFIXES = """@prefix doap: <http://usefulinc.com/ns/doap#> .
-@prefix lv2: <http://lv2plug.in/ns/lv2core#> .
-@prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> .
-@prefix units: <http://lv2plug.in/ns/extensions/units#> .
-"""
 
 
-def lv2_manifest() -> str:
-    return _PREFIXES + "".join(
-        f"\n<{uri}> a lv2:Plugin ;\n    lv2:binary <{LIBRARY}> ;\n"
-        "    rdfs:seeAlso <livederev.ttl> .\n"
-        for uri in (URI, CALL_URI)
-    )
+def symbols(has_loudspeaker: bool) -> list[str]:
+    """Of a plugin's ports, by number."""
+    names = [control.symbol for control in controls.PARAMETERS]
+    first, later = names[:FIRST_RELEASE_CONTROLS], names[FIRST_RELEASE_CONTROLS:]
+    return ["in", "out", *first, "latency", *["loudspeaker"] * has_loudspeaker, *later]
 
 
-def for_lv2() -> str:
-    ports = [("in", "a lv2:AudioPort, lv2:InputPort"), ("out", "a lv2:AudioPort, lv2:OutputPort")]
-    for control in CONTROLS:
-        facts = [
-            "a lv2:ControlPort, lv2:InputPort",
-            f"lv2:minimum {control.least:.1f}",
-            f"lv2:maximum {control.most:.1f}",
-            f"lv2:default {control.default:.1f}",
-            *["lv2:portProperty lv2:toggled"] * control.switch,
-            *[f"units:unit units:{control.unit.lower()}"] * bool(control.unit),
-        ]
-        ports.append((control.symbol, " ; ".join(facts)))
-    reports = "lv2:designation lv2:latency ; lv2:portProperty lv2:reportsLatency, lv2:integer"
-    ports.append(
-        ("latency", f"a lv2:ControlPort, lv2:OutputPort ; {reports} ; units:unit units:frame")
-    )
-    side = ("loudspeaker", "a lv2:AudioPort, lv2:InputPort ; lv2:portProperty lv2:isSideChain")
-    plain, call = _lv2_plugin(URI, LABEL, ports), _lv2_plugin(CALL_URI, CALL_LABEL, [*ports, side])
-    return _PREFIXES + plain + call
-
-
-def _lv2_plugin(uri: str, name: str, ports: list[tuple[str, str]]) -> str:
-    listed = " ,\n".join(
-        f'        [ {facts} ;\n          lv2:index {index} ; lv2:symbol "{symbol}" ; '
-        f'lv2:name "{symbol.replace("_", " ").capitalize()}" ]'
-        for index, (symbol, facts) in enumerate(ports)
-    )
-    return f"""
-<{uri}> a lv2:Plugin, lv2:SpectralPlugin ;
-    doap:name "{name}" ;
-    doap:license <https://opensource.org/license/mit> ;
-    lv2:optionalFeature lv2:hardRTCapable ;
-    lv2:port
-{listed} .
-"""
-
-
-def for_c() -> str:
-    """The text of C_HEADER."""
-    names = {"VERSION": __version__, "URI": URI, "CALL_URI": CALL_URI}
-    names |= {"LABEL": LABEL, "CALL_LABEL": CALL_LABEL}
-    rows = (
-        f'X("{c.symbol}", "{c.title}", "{c.unit}", {c.least}, {c.most}, {c.default}, {c.switch:d})'
-        for c in CONTROLS
-    )
-    lines = [
-        *(f'#define {name} "{text}"' for name, text in names.items()),
-        f"enum {{ CONTROL_COUNT = {len(CONTROLS)}, BYPASS_CONTROL = {BYPASS} }};",
-        f"#define EACH_CONTROL(X) {' '.join(rows)}",
-    ]
-    return "".join(f"{line}\n" for line in lines)
+def title(symbol: str) -> str:
+    """What a host shows."""
+    return symbol.replace("_", " ").capitalize()

@@ -48,7 +48,7 @@ class Host(NamedTuple):
 
     def play(self, rate: int, voice: Sound, played: Sound | None) -> tuple[Sound, int]:
         """Return the result and the reported delay. With `played`, of the plugin for calls."""
-        name = ports.LABEL if played is None else ports.CALL_LABEL
+        name = ports.LABEL if played is None else ports.CALL.label
         with tempfile.TemporaryDirectory() as folder:
             output = Path(folder, "result")
             arguments: list[str | Path] = [name, str(rate), output]

@@ -8,6 +8,8 @@ import yaml
 
 from livederev import Config
 from livederev.cli.settings import _combine
+from livederev.config import controls
+from livederev.processor import depth_for
 from support.programs import ROOT, livederev
 
 TEXT = "# réglages\nstrength: 0.5\npaper:\n  lambda_s: 1e-3\n"
@@ -29,6 +31,31 @@ def test_config_yaml_lists_every_setting_at_its_default_with_a_comment():
     assert yaml.safe_load(text) == dataclasses.asdict(Config())
     assert Config.load(ROOT / "config.yaml") == Config()
     assert all("#" in line for line in text.splitlines() if ": " in line)
+
+
+@pytest.mark.parametrize(
+    "control", [each for each in controls.CONTROLS if each != controls.BYPASS], ids=lambda c: c.name
+)
+def test_a_setting_has_its_controls_default_and_range(control):
+    assert getattr(Config(), control.name) == ("auto" if control.has_auto else control.default)
+    if not control.is_switch:
+        for limit, outwards in (control.minimum, -0.01), (control.maximum, 0.01):
+            assert getattr(Config(**{control.name: limit}), control.name) == limit
+            with pytest.raises(ValueError, match=control.name):
+                Config(**{control.name: limit + outwards})
+
+
+@pytest.mark.parametrize("deep", [False, True])
+def test_hosts_start_at_the_depth_that_auto_means(deep):
+    assert controls.DEPTH.default_for(deep) == depth_for(Config(deep=deep))
+
+
+def test_the_released_flags_stay():
+    shown = " ".join(livederev("demo", "--help").stdout.decode().split())
+    numbers = "--strength 0..1", "--depth 0..1", "--latency MS", "--gain DB", "--deep-model PATH"
+    switches = "denoise", "deep", "keep-loudness", "array", "cancel-echo"
+    for flag in (*numbers, *(f"--{word} / --no-{word}" for word in switches)):
+        assert flag in shown
 
 
 def test_the_file_of_format_version_1_still_opens_whole():

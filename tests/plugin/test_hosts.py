@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 from scipy.signal import resample_poly
 
 from livederev import Config, Dereverberator, dereverberate
+from livederev.config.controls import PARAMETERS
 from livederev.plugin import ports
 from livederev.plugin.compiler.snapshot import RATES
 from support.lv2_host import Instance, descriptor
@@ -21,7 +22,7 @@ from support.signals import RATE, decibels, estoi, reverberant, speech, tone
 
 def instance(rate=48000, **controls):
     plugin = Instance(built() / "livederev.so", rate)
-    for place, control in enumerate(ports.CONTROLS):
+    for place, control in enumerate(PARAMETERS):
         plugin.values[place] = controls.get(control.symbol, control.default)
     return plugin
 
@@ -52,7 +53,7 @@ HOSTS = {
     "ffmpeg lv2": lambda at: ffmpeg(
         "-i", "in.wav", "-af", r"lv2=urn\\:livederev\\:mono", "-c:a", "pcm_f32le", "out.wav"
     ),
-    "lv2apply": lambda at: run("lv2apply", "-i", "in.wav", "-o", "out.wav", ports.URI),
+    "lv2apply": lambda at: run("lv2apply", "-i", "in.wav", "-o", "out.wav", ports.PLAIN.uri),
 }
 
 
@@ -84,7 +85,7 @@ def test_the_manuals_line_keeps_stereo_in_step(program, depth, tmp_path, monkeyp
 def test_the_bundle_validates_and_reports_its_delay(monkeypatch):
     monkeypatch.setenv("LV2_PATH", f"{built()}:/usr/lib/lv2")
     assert b"Found 0 errors" in run("lv2_validate", *built().glob("livederev.lv2/*.ttl"))
-    assert re.search(rb"Has latency: +yes", run("lv2info", ports.URI))
+    assert re.search(rb"Has latency: +yes", run("lv2info", ports.PLAIN.uri))
 
 
 @pytest.mark.parametrize("rate", RATES)
@@ -136,21 +137,13 @@ def test_lv2_reports_its_delay_before_the_first_block():
     assert instance().values[-1] == Dereverberator(48000).latency_samples
 
 
-def test_the_released_ports_keep_their_places():
-    released = ["in", "out", "strength", "depth", "denoise", "keep_loudness", "gain", "bypass"]
-    for label, more in ("livederev", []), ("livederev_call", ["loudspeaker"]):
-        listed = run("analyseplugin", built() / f"{label}.so").decode()
-        assert re.findall(r'Plugin Label: "(\w+)"', listed) == [label]
-        assert re.findall(r'\t"(\w+)" (?:in|out)put', listed) == [*released, "latency", *more]
-
-
 CALL_HOSTS = {
     "sox": lambda at: run("sox", "in.wav", "-c1", "out.wav", "ladspa", at / "livederev_call.so"),
     "ffmpeg": lambda at: ffmpeg(
         *("-i", "in.wav", "-af", f"ladspa={at}/livederev_call.so:livederev_call"),
         *("-c:a", "pcm_f32le", "out.wav"),
     ),
-    "lv2apply": lambda at: run("lv2apply", "-i", "in.wav", "-o", "out.wav", ports.CALL_URI),
+    "lv2apply": lambda at: run("lv2apply", "-i", "in.wav", "-o", "out.wav", ports.CALL.uri),
 }
 
 
@@ -206,17 +199,15 @@ def test_bypass_is_the_input_as_late_as_ever():
     assert_array_equal(out[late:], voice()[:-late])
 
 
-@pytest.mark.parametrize(
-    "place", range(len(ports.CONTROLS)), ids=[c.symbol for c in ports.CONTROLS]
-)
+@pytest.mark.parametrize("place", range(len(PARAMETERS)), ids=[c.symbol for c in PARAMETERS])
 def test_moving_a_control_makes_no_click(place):
     """A click would reach far above a sound that has nothing over 8 kHz."""
-    plugin, control = instance(), ports.CONTROLS[place]
+    plugin, control = instance(), PARAMETERS[place]
     sound = np.fft.rfft(voice(8) + tone(300, 8, 48000) / 9)
     sound = np.fft.irfft(sound * (np.arange(len(sound)) < 8 * 3000)).astype(np.float32)
     steady, moved = through(instance(), sound), []
     for turn, piece in enumerate(np.array_split(sound, 23)):
-        plugin.values[place] = (max(control.least, -20), min(control.most, 3))[turn % 2]
+        plugin.values[place] = (max(control.minimum, -20), min(control.maximum, 3))[turn % 2]
         moved.append(through(plugin, piece))
     assert error_db(np.concatenate(moved), steady) > -40  # the control did move the sound
     assert np.abs(np.diff(np.concatenate(moved)[4800:], 8)).max() < 2e-3

@@ -1,15 +1,13 @@
 """The VST3 in a host of our own that does all that hosts may, under each kind of watch."""
 
-import functools
-
 import pytest
 
 from livederev.plugin import ports
-from livederev.plugin.compiler import linker, steps
+from livederev.plugin.compiler import linker
 from livederev.plugin.systems import this_one
 from releasing import listening
 from releasing.hosting import HEADERS, Host, compile_host
-from support.plugin import built
+from support.plugin import built, kernels
 from support.programs import need
 
 
@@ -19,12 +17,6 @@ def gcc():
     need("gcc")
     assert HEADERS.exists(), "install dpf-source"
     return linker.Linker(this_one(), ["gcc"])
-
-
-@functools.cache
-def kernels():
-    built()  # which compiles them, one test process at a time
-    return [*steps.machine_code(steps.compile_kernels(), this_one()), steps.states(this_one())]
 
 
 def sanitised(gcc, folder, sanitisers):

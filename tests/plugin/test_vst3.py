@@ -1,6 +1,5 @@
 """The VST3 in pedalboard, whose host is the one that JUCE gives many editors."""
 
-import struct
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from livederev import Config, Dereverberator, dereverberate
-from support.plugin import built, error_db
+from support.plugin import built, error_db, preset
 from support.signals import reverberant
 
 CLASSES = ["livederev", "livederev_call"]
@@ -104,10 +103,3 @@ def test_the_ids_that_projects_hold_stay():
         b"6C6976656465726576C41D7A93E05B01",
         b"6C6976656465726576C41D7A93E05B02",
     ]
-
-
-def preset(state, plugin):
-    """A .vstpreset: its kind and class, the component's state, and a list that points to that."""
-    start = 48
-    head = plugin.preset_data[:40] + struct.pack("<q", start + len(state))
-    return head + state + struct.pack("<4si4sqq", b"List", 1, b"Comp", start, len(state))

@@ -5,10 +5,10 @@ import weakref
 
 import numpy as np
 
-from livederev.plugin.ports import CONTROLS
+from livederev.config.controls import PARAMETERS
 
 _POINTER, _COUNT = ctypes.c_void_p, ctypes.c_uint32
-_LOUDSPEAKER = 3 + len(CONTROLS)
+_LOUDSPEAKER = 9
 
 
 class Descriptor(ctypes.Structure):
@@ -36,7 +36,7 @@ class Instance:
         assert self._handle
         weakref.finalize(self, calls.cleanup, self._handle)
         # The controls, and then the latency.
-        self.values = np.array([*(control.default for control in CONTROLS), 0], np.float32)
+        self.values = np.array([*(control.default for control in PARAMETERS), 0], np.float32)
         for place in range(len(self.values)):
             calls.connect(self._handle, 2 + place, self.values[place:].ctypes.data)
 

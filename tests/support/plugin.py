@@ -2,12 +2,15 @@
 
 import fcntl
 import functools
+import struct
 import subprocess
 import zlib
 
 import numpy as np
 
 from livederev.plugin import microphone
+from livederev.plugin.compiler import steps
+from livederev.plugin.systems import this_one
 from support.programs import ROOT, livederev, wait_until
 
 BUILD_SECONDS = 900  # the first one, on a busy machine
@@ -28,6 +31,27 @@ def built(system=None):
             livederev("plugin", "build", builds / "unfinished", *chosen, seconds=BUILD_SECONDS)
             (builds / "unfinished").rename(folder)
     return folder
+
+
+@functools.cache
+def kernels():
+    """The object files of this computer's build."""
+    built()  # which compiles them, one test process at a time
+    return [*steps.machine_code(steps.compile_kernels(), this_one()), steps.states(this_one())]
+
+
+def preset(state, plugin):
+    """A .vstpreset: its kind and class, the component's state, and a list that points to that."""
+    start = 48
+    head = plugin.preset_data[:40] + struct.pack("<q", start + len(state))
+    return head + state + struct.pack("<4si4sqq", b"List", 1, b"Comp", start, len(state))
+
+
+def state_of(plugin):
+    """The component's, from the .vstpreset that pedalboard saves."""
+    saved = plugin.preset_data
+    start, size = struct.unpack_from("<qq", saved, saved.rindex(b"Comp") + 4)
+    return saved[start : start + size]
 
 
 def log_in_again(server):

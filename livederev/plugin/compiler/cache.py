@@ -16,13 +16,13 @@ from livederev.errors import LivederevError
 
 _PACKAGE = Path(__file__).parents[2]
 _SOURCES = (
+    "config/controls.py",
     "config/settings.py",
     "dsp/**/*.py",
     "processor.py",
     "plugin/compiler/kernels.py",
     "plugin/compiler/objects.py",
     "plugin/compiler/snapshot.py",
-    "plugin/ports.py",
     "plugin/systems.py",
     "plugin/voice.py",
 )

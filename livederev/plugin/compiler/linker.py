@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from livederev.errors import LivederevError
-from livederev.plugin import ports
+from livederev.plugin import header, ports
 from livederev.plugin.compiler import cache
 from livederev.plugin.systems import System, this_one
 
@@ -34,12 +34,16 @@ class Linker(NamedTuple):
     command: list[str]
 
     def link(
-        self, glue: Sequence[str], compiled: Sequence[Path], flags: Sequence[str] = ()
+        self,
+        glue: Sequence[str],
+        compiled: Sequence[Path],
+        flags: Sequence[str] = (),
+        plugin: ports.Plugin = ports.PLAIN,
     ) -> bytes:
         """Return the library that those files of glue/ make with those object files."""
         with tempfile.TemporaryDirectory(prefix="livederev-") as name:
             folder = Path(name)
-            (folder / ports.C_HEADER).write_text(ports.for_c())
+            (folder / header.NAME).write_text(header.text(plugin))
             files = [*(GLUE / source for source in glue), *compiled]
             options = [*C_FLAGS, "-O2", "-s", "-fvisibility=hidden", "-I.", *flags]
             arguments = [*options, *map(str, files), *_LIBRARY_FLAGS[self.system.family]]

@@ -7,9 +7,7 @@
 static const double LEAST_RATE = 8000, MOST_RATE = 192000;
 enum { CACHE_LINE = 64 };
 
-#define AS_CONTROL(symbol, title, unit, least, most, usual, is_switch) \
-    {title, unit, least, most, usual, is_switch},
-const Control CONTROLS[CONTROL_COUNT] = {EACH_CONTROL(AS_CONTROL)};
+const Control CONTROLS[CONTROL_COUNT] = {CONTROL_ROWS};
 
 /* snapshot.py describes these three. */
 typedef struct {
@@ -109,9 +107,9 @@ void engine_reset(Engine *engine) {
 
 float control_within(size_t control, float value) {
     const Control *range = &CONTROLS[control];
-    if (isnan(value)) return range->usual;
-    if (value < range->least) return range->least;
-    return value > range->most ? range->most : value;
+    if (isnan(value)) return range->default_value;
+    if (value < range->minimum) return range->minimum;
+    return value > range->maximum ? range->maximum : value;
 }
 
 void engine_run(Engine *engine, const float *controls, const Block *block) {

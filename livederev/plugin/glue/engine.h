@@ -6,7 +6,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#include "generated.h" /* from ports.py */
+#include "generated.h" /* from header.py */
 
 #ifdef _WIN32
 #define EXPORT __declspec(dllexport)
@@ -19,7 +19,7 @@ enum { MOST_CHANNELS = 2 };
 typedef struct {
     const char *title;
     const char *unit;
-    float least, most, usual;
+    float minimum, maximum, default_value;
     bool is_switch;
 } Control;
 
@@ -53,7 +53,7 @@ void engine_free(Engine *engine);
 uint32_t engine_latency(const States *states, double rate);
 /* Forgets the sound and the room. */
 void engine_reset(Engine *engine);
-/* `controls` has CONTROL_COUNT values, which may be anything. */
+/* `controls` has CONTROL_COUNT values, which may be anything. See `control_within`. */
 void engine_run(Engine *engine, const float *controls, const Block *block);
 /* Within the control's range. NaN becomes its default. */
 float control_within(size_t control, float value);

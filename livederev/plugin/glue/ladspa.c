@@ -1,16 +1,16 @@
-/* LADSPA. With FOR_CALLS defined, this is the plugin that has a loudspeaker's input. */
+/* LADSPA: the one plugin that ladspa.py describes. */
 
 #include "ported.h"
 
 /* What we use of the standard, so that no header need be installed. */
 
 enum { INPUT = 0x1, OUTPUT = 0x2, CONTROL = 0x4, AUDIO = 0x8 };
-enum { BOUNDED = 0x3, TOGGLED = 0x4, DEFAULT_0 = 0x200, DEFAULT_1 = 0x240 };
+enum { BOUNDED = 0x3, TOGGLED = 0x4, DEFAULT_MIDDLE = 0xC0, DEFAULT_0 = 0x200, DEFAULT_1 = 0x240 };
 enum { HARD_REAL_TIME = 0x4 };
 
 typedef struct {
     int flags;
-    float least, most;
+    float minimum, maximum;
 } Hint;
 
 typedef struct Descriptor {
@@ -33,50 +33,25 @@ typedef struct Descriptor {
     void (*cleanup)(void *handle);
 } Descriptor;
 
-/* The plugin. Its IDs, "LDc" and "LDv", are not registered ones: hosts go by file and label. */
+/* The plugin */
 
-#ifdef FOR_CALLS
-#define NAME CALL_LABEL
-enum { ID = 0x4c4463, PORT_COUNT = MOST_PORTS };
-#else
-#define NAME LABEL
-enum { ID = 0x4c4476, PORT_COUNT = LOUDSPEAKER };
-#endif
-
-#define AS_KIND(...) INPUT | CONTROL,
-#define AS_NAME(symbol, ...) symbol,
-#define AS_HINT(symbol, title, unit, least, most, usual, is_switch) \
-    {((is_switch) ? TOGGLED : BOUNDED) | ((usual) ? DEFAULT_1 : DEFAULT_0), least, most},
-
-static const int KINDS[MOST_PORTS] = {[IN] = INPUT | AUDIO,
-                                      [OUT] = OUTPUT | AUDIO,
-                                      [LATENCY] = OUTPUT | CONTROL,
-                                      [LOUDSPEAKER] = INPUT | AUDIO,
-                                      [FIRST_CONTROL] = EACH_CONTROL(AS_KIND)};
-
-static const char *const NAMES[MOST_PORTS] = {[IN] = "in",
-                                              [OUT] = "out",
-                                              [LATENCY] = "latency",
-                                              [LOUDSPEAKER] = "loudspeaker",
-                                              [FIRST_CONTROL] = EACH_CONTROL(AS_NAME)};
-
-static const Hint HINTS[MOST_PORTS] = {
-    [LATENCY] = {.flags = DEFAULT_0}, /* sox wants a default even here */
-    [FIRST_CONTROL] = EACH_CONTROL(AS_HINT)};
+static const int KINDS[] = {LADSPA_KINDS};
+static const char *const NAMES[] = {LADSPA_NAMES};
+static const Hint HINTS[] = {LADSPA_HINTS};
 
 static void *instantiate(const Descriptor *descriptor, unsigned long rate) {
     (void)descriptor;
-    return ported_create((double)rate, (int)PORT_COUNT > (int)LOUDSPEAKER);
+    return ported_create((double)rate, LADSPA_HAS_LOUDSPEAKER);
 }
 
 static const Descriptor PLUGIN = {
-    .id = ID,
-    .label = NAME,
+    .id = LADSPA_ID,
+    .label = LADSPA_LABEL,
     .properties = HARD_REAL_TIME,
-    .name = NAME,
+    .name = LADSPA_LABEL,
     .maker = "livederev",
     .copyright = "MIT",
-    .port_count = PORT_COUNT,
+    .port_count = sizeof KINDS / sizeof *KINDS,
     .port_kinds = KINDS,
     .port_names = NAMES,
     .port_hints = HINTS,

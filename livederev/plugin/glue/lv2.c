@@ -1,4 +1,4 @@
-/* LV2. ports.py writes the description that hosts read beside this. */
+/* LV2. lv2.py writes the description that hosts read beside this. */
 
 #include "ported.h"
 
@@ -27,17 +27,17 @@ static void *instantiate_for_calls(const Descriptor *descriptor, double rate, co
     return ported_create(rate, true);
 }
 
+/* Audacity and PipeWire read the latency before the first block. */
 static void connect_port(void *handle, uint32_t port, void *data) {
-    ported_connect(handle, port, data);
-    /* Audacity and PipeWire read it before the first block. */
-    if (port == LATENCY) ported_report_latency(handle);
+    ported_connect_and_report(handle, port, data);
 }
 
 static void run(void *handle, uint32_t frames) { ported_run(handle, frames); }
 
 static const Descriptor PLUGINS[] = {
-    {URI, instantiate, connect_port, ported_activate, run, NULL, ported_free, NULL},
-    {CALL_URI, instantiate_for_calls, connect_port, ported_activate, run, NULL, ported_free, NULL},
+    {LV2_URI, instantiate, connect_port, ported_activate, run, NULL, ported_free, NULL},
+    {LV2_CALL_URI, instantiate_for_calls, connect_port, ported_activate, run, NULL, ported_free,
+     NULL},
 };
 
 EXPORT const Descriptor *lv2_descriptor(uint32_t index) {

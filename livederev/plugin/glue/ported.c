@@ -1,11 +1,20 @@
 #include "ported.h"
 
+#include <math.h>
 #include <stdlib.h>
+
+/* What a port carries: a control, by its ID, or one of these. */
+enum { IN = CONTROL_COUNT, OUT, LATENCY, LOUDSPEAKER, ROLE_COUNT };
+
+/* By port number. */
+static const uint8_t ROLES[] = {PORT_ROLES}, CALL_ROLES[] = {CALL_PORT_ROLES};
 
 typedef struct {
     Engine *engine;
     uint32_t latency;
-    float *ports[MOST_PORTS];
+    const uint8_t *roles;
+    size_t port_count;
+    float *ports[ROLE_COUNT]; /* by role */
 } Instance;
 
 void *ported_create(double rate, bool has_loudspeaker) {
@@ -13,17 +22,24 @@ void *ported_create(double rate, bool has_loudspeaker) {
     if (!self) return NULL;
     self->engine = engine_create(&LIVEDEREV_STATES, rate, 1, has_loudspeaker);
     self->latency = self->engine ? engine_latency(&LIVEDEREV_STATES, rate) : 0;
+    self->roles = has_loudspeaker ? CALL_ROLES : ROLES;
+    self->port_count = has_loudspeaker ? sizeof CALL_ROLES : sizeof ROLES;
     return self;
 }
 
 void ported_connect(void *handle, size_t port, float *data) {
     Instance *self = handle;
-    if (self && port < MOST_PORTS) self->ports[port] = data;
+    if (self && port < self->port_count) self->ports[self->roles[port]] = data;
 }
 
-void ported_report_latency(void *handle) {
-    const Instance *self = handle;
+static void report_latency(const Instance *self) {
     if (self && self->ports[LATENCY]) *self->ports[LATENCY] = (float)self->latency;
+}
+
+void ported_connect_and_report(void *handle, size_t port, float *data) {
+    const Instance *self = handle;
+    ported_connect(handle, port, data);
+    if (self && port < self->port_count && self->roles[port] == LATENCY) report_latency(self);
 }
 
 void ported_activate(void *handle) {
@@ -33,13 +49,10 @@ void ported_activate(void *handle) {
 
 void ported_run(void *handle, size_t frames) {
     const Instance *self = handle;
-    ported_report_latency(handle);
+    report_latency(self);
     if (!self || !self->ports[IN] || !self->ports[OUT]) return;
     float controls[CONTROL_COUNT];
-    for (size_t c = 0; c < CONTROL_COUNT; c++) {
-        const float *port = self->ports[FIRST_CONTROL + c];
-        controls[c] = port ? *port : CONTROLS[c].usual;
-    }
+    for (size_t c = 0; c < CONTROL_COUNT; c++) controls[c] = self->ports[c] ? *self->ports[c] : NAN;
     const float *source = self->ports[IN], *played = self->ports[LOUDSPEAKER];
     const Block block = {
         .frames = frames,

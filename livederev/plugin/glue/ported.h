@@ -6,12 +6,10 @@
 
 #include "engine.h"
 
-/* Only the plugin for calls has the last. */
-enum { IN, OUT, FIRST_CONTROL, LATENCY = FIRST_CONTROL + CONTROL_COUNT, LOUDSPEAKER, MOST_PORTS };
-
 void *ported_create(double rate, bool has_loudspeaker);
 void ported_connect(void *handle, size_t port, float *data);
-void ported_report_latency(void *handle);
+/* Also reports the latency at once, if that is its port. */
+void ported_connect_and_report(void *handle, size_t port, float *data);
 void ported_activate(void *handle);
 void ported_run(void *handle, size_t frames);
 void ported_free(void *handle);

@@ -4,7 +4,7 @@
 
 EXPORT void clean(int rate, float *sound, int frames) {
     float controls[CONTROL_COUNT];
-    for (size_t c = 0; c < CONTROL_COUNT; c++) controls[c] = CONTROLS[c].usual;
+    for (size_t c = 0; c < CONTROL_COUNT; c++) controls[c] = CONTROLS[c].default_value;
     const float *source = sound;
     float *target = sound;
     const Block block = {

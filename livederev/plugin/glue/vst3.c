@@ -105,7 +105,8 @@ static Result terminate(Plugin *plugin) {
     return YES;
 }
 
-/* The saved state. Projects hold these bytes, so every later release must read them. */
+/* The saved state. Projects hold these bytes, so every later release must read them. A new control
+ * is appended: an older release ignores it, and an older state leaves it at its default. */
 
 enum { STATE_VERSION = 1 };
 static const char STATE_MARK[4] = {'L', 'D', 'R', 'V'};
@@ -116,8 +117,6 @@ typedef struct { /* little-endian, as all our systems are */
     float controls[CONTROL_COUNT];
 } Saved;
 
-_Static_assert(CONTROL_COUNT == 6, "a new control needs a new version, and a reader for the old");
-
 static Result save(const Plugin *plugin, Stream *stream) {
     if (!stream) return BAD_ARGUMENT;
     Saved saved = {.version = STATE_VERSION};
@@ -126,16 +125,17 @@ static Result save(const Plugin *plugin, Stream *stream) {
     return (*stream)->write(stream, &saved, sizeof saved, &(int32_t){0});
 }
 
-/* What is cut short, not ours or from a later release changes nothing. */
+/* What is cut short, not ours or of another version changes nothing. */
 static Result restore(Plugin *plugin, Stream *stream) {
     if (!stream) return BAD_ARGUMENT;
     Saved saved;
     int32_t done = 0;
     (*stream)->read(stream, &saved, sizeof saved, &done);
-    if (done != sizeof saved || memcmp(saved.mark, STATE_MARK, sizeof STATE_MARK) != 0) return NO;
-    if (saved.version != STATE_VERSION) return NO;
+    const int32_t count = (done - (int32_t)offsetof(Saved, controls)) / (int32_t)sizeof(float);
+    if (count < FIRST_RELEASE_CONTROLS || saved.version != STATE_VERSION) return NO;
+    if (memcmp(saved.mark, STATE_MARK, sizeof STATE_MARK) != 0) return NO;
     for (size_t c = 0; c < CONTROL_COUNT; c++)
-        plugin->controls[c] = control_within(c, saved.controls[c]);
+        plugin->controls[c] = control_within(c, c < (size_t)count ? saved.controls[c] : NAN);
     return YES;
 }
 
@@ -147,13 +147,14 @@ static double to_plain(void *self, uint32_t id, double value) {
     if (id >= CONTROL_COUNT) return value;
     const Control *control = &CONTROLS[id];
     if (control->is_switch && !isnan(value)) return value >= 0.5;
-    return control_within(id, (float)(control->least + value * (control->most - control->least)));
+    return control_within(
+        id, (float)(control->minimum + value * (control->maximum - control->minimum)));
 }
 
 static double from_plain(void *self, uint32_t id, double plain) {
     if (id >= CONTROL_COUNT) return plain;
-    const double least = CONTROLS[id].least, most = CONTROLS[id].most;
-    return (control_within(id, (float)plain) - least) / (most - least);
+    const double minimum = CONTROLS[id].minimum, maximum = CONTROLS[id].maximum;
+    return (control_within(id, (float)plain) - minimum) / (maximum - minimum);
 }
 
 static Result parameter_info(void *self, int32_t index, ParameterInfo *info) {
@@ -162,7 +163,7 @@ static Result parameter_info(void *self, int32_t index, ParameterInfo *info) {
     *info = (ParameterInfo){
         .id = (uint32_t)index,
         .steps = control->is_switch,
-        .usual = from_plain(self, (uint32_t)index, control->usual),
+        .usual = from_plain(self, (uint32_t)index, control->default_value),
         .flags = CAN_AUTOMATE | (index == BYPASS_CONTROL ? IS_BYPASS : 0),
     };
     widen(info->title, control->title);
@@ -180,7 +181,7 @@ static Result to_text(void *self, uint32_t id, double value, Text text) {
     }
     /* Some hosts set a value by its text, in a thousand steps. So each step has its own. */
     char number[TEXT_LENGTH];
-    (void)snprintf(number, sizeof number, "%.*f", CONTROLS[id].most > 1 ? 2 : 3, plain);
+    (void)snprintf(number, sizeof number, "%.*f", CONTROLS[id].maximum > 1 ? 2 : 3, plain);
     widen(text, number);
     return YES;
 }
@@ -493,7 +494,7 @@ static Result create(void *self, const Id class_id, const Id id, void **created)
         .loudspeaker = STEREO,
         .engine_channels = MOST_CHANNELS,
     };
-    for (size_t c = 0; c < CONTROL_COUNT; c++) plugin->controls[c] = CONTROLS[c].usual;
+    for (size_t c = 0; c < CONTROL_COUNT; c++) plugin->controls[c] = CONTROLS[c].default_value;
     const Result result = query(plugin, id, created);
     if (result != YES) free(plugin);
     return result;
