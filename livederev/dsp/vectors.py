@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from numba import extending, types
+from numba.np.arrayobj import populate_array
 
 CONTRACT = ["contract"]  # lets a product and a sum be one instruction
 
@@ -47,3 +48,21 @@ def address(context: Any, builder: Any, kind: Any, array: Any, index: Any, vecto
 
 def is_plain(array: Any, dtype: Any) -> bool:
     return isinstance(array, types.Array) and (array.dtype, array.layout) == (dtype, "C")
+
+
+def _flat(_typing: Any, array: Any) -> Any:
+    if not (isinstance(array, types.Array) and array.layout == "C"):
+        return None
+    kind = array.copy(ndim=1)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        whole = context.make_array(array)(context, builder, arguments[0])
+        view = context.make_array(kind)(context, builder)
+        populate_array(view, whole.data, [whole.nitems], [whole.itemsize], whole.itemsize, None)
+        return view._getvalue()
+
+    return kind(array), emit
+
+
+flat = extending.intrinsic(_flat)
+"""`array.reshape(-1)` in a kernel. numba's own calls a helper in C, which no plugin has."""

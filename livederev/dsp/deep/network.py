@@ -14,6 +14,7 @@ from livederev.dsp.deep.layers.activation import sigmoid, tanh
 from livederev.dsp.deep.weights import Weights
 from livederev.dsp.jit import Singles, inlined, kernel
 from livederev.dsp.packed import Packed
+from livederev.dsp.vectors import flat
 
 CHANNELS, HIDDEN, EMBEDDING = 64, 256, 512
 FILTER_FRAMES = 5
@@ -95,8 +96,8 @@ def _encode(net: Network, w: Weights, levels: Singles, spectrum: Singles) -> Non
     separable.apply(w.erb_conv3, net.e2, 0, net.work, net.e3)
     convolution.apply_input(w.df_conv0, spectrum, net.spectrum_history, net.c0)
     separable.apply(w.df_conv1, net.c0, 0, net.work, net.wide[: LOW_BINS // 2])
-    linear.apply(w.df_fc_emb, net.wide.reshape(-1), net.embedding)
-    _add(net.e3.reshape(-1), net.embedding)
+    linear.apply(w.df_fc_emb, flat(net.wide), net.embedding)
+    _add(flat(net.e3), net.embedding)
     linear.apply(w.enc_in, net.embedding, net.hidden)
     gru.step(w.enc_gru, net.hidden, net.gru_work, net.states[0])
     linear.apply(w.enc_out, net.states[0], net.embedding)
@@ -107,7 +108,7 @@ def _decode_mask(net: Network, w: Weights) -> None:
     linear.apply(w.erb_in, net.embedding, net.hidden)
     gru.step(w.erb_gru0, net.hidden, net.gru_work, net.states[1])
     gru.step(w.erb_gru1, net.states[1], net.gru_work, net.states[2])
-    linear.apply(w.erb_out, net.states[2], net.wide.reshape(-1))
+    linear.apply(w.erb_out, net.states[2], flat(net.wide))
     d3, d2 = net.wide[: BANDS // 4], net.other[: BANDS // 4]
     d1, d0 = net.wide[: BANDS // 2], net.other[:BANDS]
     skip.add(w.conv3p, net.e3, 0, d3)
@@ -118,7 +119,7 @@ def _decode_mask(net: Network, w: Weights) -> None:
     separable.apply(w.convt1, d1, _FIRST_OF_32, net.work, d0)
     skip.add(w.conv0p, net.e0, _FIRST_OF_32, d0)
     for band in range(FIRST_MASKED_BAND, BANDS):
-        around, total = d0[band - 1 : band + 2].reshape(-1), w.mask_bias[0]
+        around, total = flat(d0[band - 1 : band + 2]), w.mask_bias[0]
         for i in range(len(around)):
             total += w.mask_weight[i] * around[i]
         net.mask[band] = sigmoid(total)

@@ -6,6 +6,7 @@ from livederev.dsp.deep.layers import dense
 from livederev.dsp.deep.layers.dense import Dense
 from livederev.dsp.jit import Doubles, Singles, kernel
 from livederev.dsp.packed import Packed
+from livederev.dsp.vectors import flat
 
 SIZE = 3  # frames and bins of an input convolution
 
@@ -60,7 +61,7 @@ def apply_temporal(
     is kept or multiplied twice.
     x : (bins, channels), frame t.  work, sums : (bins, the layer's padded outputs).
     """
-    dense.apply(layer, x.reshape(-1), work)
+    dense.apply(layer, flat(x), work)
     for f in range(len(sums)):
         row, later, added = sums[f], sums[f, outputs:], work[f]
         for i in range(len(later)):
