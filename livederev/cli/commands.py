@@ -34,6 +34,9 @@ _duration = click.option(
 _reference = click.option(
     "--reference", type=_PATH, metavar="DRY", help="The same speech without the room."
 )
+_with_weights = click.option(
+    "--deep", is_flag=True, help="Add the network's weights, which livederev_deep needs."
+)
 _overwrite = click.option("--overwrite", is_flag=True, help="Replace output files that exist.")
 
 
@@ -191,14 +194,16 @@ def plugin() -> None:
 @click.option(
     "--for", "system", type=click.Choice(list(SYSTEMS)), help="The system, if not this one."
 )
-def plugin_build(folder: Path, system: str | None) -> None:
+@_with_weights
+def plugin_build(folder: Path, system: str | None, deep: bool) -> None:
     """Write a system's plugins into FOLDER."""
     from livederev.cli import plugin
 
-    plugin.build(folder, system)
+    plugin.build(folder, system, deep)
 
 
 @plugin.command("install")
+@_with_weights
 @click.option("--microphone", is_flag=True, help="Also give PipeWire a lasting microphone.")
 @click.option("--source", metavar="NAME", help="The real microphone: number or part of a name.")
 @_input_channel

@@ -7,8 +7,7 @@ from livederev.dsp.adaptive.depth import GENTLE
 from livederev.errors import LivederevError
 from livederev.live.routes import devices, pactl
 from livederev.live.routes.devices import Device
-from livederev.plugin import loader, microphone, places
-from livederev.plugin.ports import CALL, PLAIN
+from livederev.plugin import loader, microphone, places, ports
 from livederev.plugin.systems import System
 
 
@@ -24,6 +23,7 @@ def plan(
     input_channel: int | None,
     cancel_echo: bool,
     loudspeaker: str | None,
+    deep: bool = False,
 ) -> Plan:
     _require_pipewire(system)
     places.refuse_foreign_microphone()
@@ -36,6 +36,8 @@ def plan(
         real.require_input(input_channel)
         channel = microphone.Channel(input_channel, real.positions)
         does = f"cleans input {input_channel} of {real.description}"
+    if deep:
+        does += " with --deep"
     if cancel_echo or loudspeaker is not None:
         _require_script_runner()
         speaker = None if loudspeaker is None else _speaker(loudspeaker, real)
@@ -48,9 +50,10 @@ def plan(
             "your default microphone is a speaker's monitor, which WirePlumber 0.4 puts into the "
             f"call while {real.description} is unplugged. Choose another default."
         )
-    library = None if as_lv2 else places.ladspa_library((CALL if echo else PLAIN).library)
+    plugin = ports.find(has_loudspeaker=echo is not None, deep=deep)
+    library = None if as_lv2 else places.ladspa_library(plugin.library)
     mark = {devices.PLUGIN_MARK: "true"}
-    configuration = microphone.configuration(library, real.name, GENTLE, mark, channel, echo)
+    configuration = microphone.configuration(library, real.name, GENTLE, mark, channel, echo, deep)
     return Plan(configuration, microphone.script() if echo else None, notices)
 
 

@@ -1,6 +1,8 @@
 """`livederev plugin`."""
 
+import functools
 import platform
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,25 +10,30 @@ import click
 
 from livederev.cli import lasting_microphone, web
 from livederev.cli.messages import say
+from livederev.dsp.deep.model import choice
 from livederev.errors import LivederevError
 from livederev.files.replacing.target import explain_write_errors
-from livederev.plugin import places, systems
+from livederev.plugin import bundles, places, systems, weights_file
 from livederev.plugin.build import build as build_files
 
 _RESTART = "systemctl --user restart pipewire pipewire-pulse wireplumber"
 
 
-def build(folder: Path, name: str | None) -> None:
+def build(folder: Path, name: str | None, deep: bool) -> None:
     system = systems.SYSTEMS[name] if name else _this_system()
     with explain_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)  # now, and not after the wait
-        files = web.build(folder) if system.family == "web" else build_files(system, say)
+        if system.family == "web":
+            files = web.build(folder, deep)
+        else:
+            files = _build_native(system, deep, folder.joinpath)
         places.write({folder / path: data for path, data in files.items()})
     written = dict.fromkeys(path.partition("/")[0] for path in files)
     say(f"wrote {', '.join(written)} into {folder}.")
+    _name_the_source(deep)
 
 
-def install(microphone: bool, **choices: Any) -> None:
+def install(deep: bool, microphone: bool, **choices: Any) -> None:
     """`choices` are the lasting microphone's."""
     given = [name for name, value in choices.items() if value not in (None, False)]
     if given and not microphone:
@@ -34,10 +41,12 @@ def install(microphone: bool, **choices: Any) -> None:
         raise click.UsageError(f"{option} is the lasting microphone's. Add --microphone.")
     system = _this_system()
     with explain_write_errors(Path.home()):
-        plan = lasting_microphone.plan(system, **choices) if microphone else None
+        plan = lasting_microphone.plan(system, deep=deep, **choices) if microphone else None
         configuration, script, notices = plan or (None, None, [])
-        installed = places.install(system, build_files(system, say), configuration, script)
-    say(f"installed {', '.join(map(str, installed))}.")
+        files = _build_native(system, deep, functools.partial(places.installed, system))
+        installed = places.install(system, files, configuration, script)
+    say(f"installed it in {', '.join(map(str, installed))}.")
+    _name_the_source(deep)
     for notice in notices:
         say(notice)
     if plan:
@@ -50,6 +59,28 @@ def remove() -> None:
     say("removed the plugin." if removed else "the plugin is not installed.")
     if places.microphone_file() in removed:
         say(f"its microphone stays until you log out, or run: {_RESTART}")
+
+
+def _build_native(
+    system: systems.System, deep: bool, destination: Callable[[str], Path]
+) -> dict[str, bytes]:
+    """Without `deep`, the weights that an earlier build left at the destination are kept."""
+    earlier = [path for path in map(destination, bundles.weights_paths(system)) if path.is_file()]
+    kept = weights_file.first_usable(earlier)
+    files = build_files(system, say, deep, kept)
+    if earlier and not (deep or kept):
+        for path in earlier:
+            path.unlink()  # on macOS, a file that the signature lacks would break it
+        say(
+            f"removed {earlier[0]}, which was damaged or of another version. livederev_deep, "
+            "and a microphone that uses it, will be missing until you run this again with --deep."
+        )
+    return files
+
+
+def _name_the_source(deep: bool) -> None:
+    if deep and choice.falls_back(None):
+        say("the weights are from a third party's copy. To get your own: livederev model fetch")
 
 
 def _this_system() -> systems.System:

@@ -16,7 +16,7 @@ _LATENCY_HINT = "{DEFAULT_0, 0, 0}"  # sox wants a default even here
 
 def macros(plugin: ports.Plugin) -> dict[str, object]:
     symbols = ports.symbols(plugin.has_loudspeaker)
-    hints = {each.symbol: _hint(each) for each in controls.PARAMETERS}
+    hints = {each.symbol: _hint(each, plugin.deep) for each in controls.PARAMETERS}
     hints["latency"] = _LATENCY_HINT
     return {
         "LADSPA_ID": plugin.ladspa_id,
@@ -28,9 +28,9 @@ def macros(plugin: ports.Plugin) -> dict[str, object]:
     }
 
 
-def _hint(control: controls.Control[float]) -> str:
+def _hint(control: controls.Control[float], deep: bool) -> str:
     """LADSPA can state only a few defaults, so any other fails here."""
     low, high = float(control.minimum), float(control.maximum)
     defaults = {(low + high) / 2: "DEFAULT_MIDDLE", 0: "DEFAULT_0", 1: "DEFAULT_1"}
     kind = "TOGGLED" if control.is_switch else "BOUNDED"
-    return f"{{{kind} | {defaults[control.default]}, {low}F, {high}F}}"
+    return f"{{{kind} | {defaults[control.default_for(deep)]}, {low}F, {high}F}}"

@@ -23,7 +23,7 @@ _OTHER_PORTS = {
 
 def manifest(plugins: Iterable[ports.Plugin]) -> str:
     return _PREFIXES + "".join(
-        f"\n<{plugin.uri}> a lv2:Plugin ;\n    lv2:binary <{ports.PLAIN.library}> ;\n"
+        f"\n<{plugin.uri}> a lv2:Plugin ;\n    lv2:binary <{plugin.lv2_library}> ;\n"
         f"    rdfs:seeAlso <{DESCRIPTION}> .\n"
         for plugin in plugins
     )
@@ -34,7 +34,7 @@ def description(plugins: Iterable[ports.Plugin]) -> str:
 
 
 def _plugin(plugin: ports.Plugin) -> str:
-    facts = _OTHER_PORTS | {each.symbol: _control(each) for each in controls.PARAMETERS}
+    facts = _OTHER_PORTS | {c.symbol: _control(c, plugin.deep) for c in controls.PARAMETERS}
     listed = " ,\n".join(
         f'        [ {facts[symbol]} ;\n          lv2:index {index} ; lv2:symbol "{symbol}" ; '
         f'lv2:name "{ports.title(symbol)}" ]'
@@ -50,12 +50,12 @@ def _plugin(plugin: ports.Plugin) -> str:
 """
 
 
-def _control(control: controls.Control[float]) -> str:
+def _control(control: controls.Control[float], deep: bool) -> str:
     facts = [
         "a lv2:ControlPort, lv2:InputPort",
         f"lv2:minimum {float(control.minimum)}",
         f"lv2:maximum {float(control.maximum)}",
-        f"lv2:default {float(control.default)}",
+        f"lv2:default {control.default_for(deep)}",
         *["lv2:portProperty lv2:toggled"] * control.is_switch,
         *[f"units:unit units:{control.unit.lower()}"] * bool(control.unit),
     ]

@@ -10,7 +10,7 @@ import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from livederev.plugin.ports import CALL, PLAIN
+from livederev.plugin.ports import find as find_plugin
 
 NAME = "livederev"
 MARK = (
@@ -48,12 +48,13 @@ def configuration(
     properties: dict[str, str],
     channel: Channel | None = None,
     echo: Echo | None = None,
+    deep: bool = False,
 ) -> str:
     """`source` is the real microphone's node. `properties` are added to ours.
 
-    `library` is the LADSPA plugin, with `echo` the one for calls. With None it is loaded as LV2.
+    `library` is the LADSPA plugin that suits `echo` and `deep`. With None it is loaded as LV2.
     """
-    chosen = CALL if echo else PLAIN
+    chosen = find_plugin(has_loudspeaker=echo is not None, deep=deep)
     if library:
         plugin = {"type": "ladspa", "plugin": str(library), "label": chosen.label}
     else:

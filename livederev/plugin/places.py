@@ -6,12 +6,12 @@ import os
 from pathlib import Path
 
 from livederev.errors import LivederevError
-from livederev.plugin import lv2, microphone
-from livederev.plugin.ports import LV2_BUNDLE, PLAIN, PLUGINS, VST3_BUNDLE
+from livederev.plugin import lv2, microphone, weights_file
+from livederev.plugin.ports import LV2_BUNDLE, PLUGINS, VST3_BUNDLE
 from livederev.plugin.systems import System
 
-_LADSPA_FILES = tuple(plugin.library for plugin in PLUGINS)
-_LV2_FILES = (PLAIN.library, lv2.DESCRIPTION, lv2.MANIFEST)
+_LADSPA_FILES = (*(plugin.library for plugin in PLUGINS), weights_file.NAME)
+_LV2_FILES = {*(p.lv2_library for p in PLUGINS), lv2.DESCRIPTION, lv2.MANIFEST, weights_file.NAME}
 
 
 def ladspa_library(name: str) -> Path:
@@ -40,6 +40,11 @@ def script_file() -> Path:
     return microphone_file().with_name(microphone.SCRIPT_FILE)
 
 
+def installed(system: System, name: str) -> Path:
+    """Where a file of a build goes."""
+    return _homes(system)[name.partition("/")[0]].parent / name
+
+
 def refuse_foreign_microphone() -> None:
     for path in (microphone_file(), script_file()):
         if path.exists() and not _is_ours(path):
@@ -65,9 +70,8 @@ def write(files: dict[Path, bytes]) -> list[Path]:
 def install(
     system: System, built: dict[str, bytes], configuration: str | None, script: bytes | None = None
 ) -> list[Path]:
-    """Return where each format went. With no `configuration`, a microphone stays as it is."""
-    homes = _homes(system)
-    files = {homes[name.partition("/")[0]].parent / name: data for name, data in built.items()}
+    """Return each format's folder. With no `configuration`, a microphone stays as it is."""
+    files = {installed(system, name): data for name, data in built.items()}
     if script:
         files[script_file()] = script
     if configuration:
@@ -76,7 +80,7 @@ def install(
     write({_record(system): json.dumps(made).encode()})
     if configuration and not script and _is_ours(script_file()):
         script_file().unlink()
-    return list(homes.values())
+    return list(dict.fromkeys(path.parent for path in _homes(system).values()))
 
 
 def remove(system: System) -> list[Path]:

@@ -26,17 +26,32 @@ class Plugin(NamedTuple):
     uri: str
     ladspa_id: int  # not a registered one: hosts go by file and label
     has_loudspeaker: bool = False
+    deep: bool = False
 
     @property
     def library(self) -> str:
         """LADSPA's. It holds one plugin, as sox reads its arguments differently with two."""
         return f"{self.label}.so"
 
+    @property
+    def lv2_library(self) -> str:
+        """That of the plugin without a loudspeaker, which holds both for LV2."""
+        return find(has_loudspeaker=False, deep=self.deep).library
+
 
 PLUGINS = (
     PLAIN := Plugin(LABEL, "urn:livederev:mono", 0x4C4476),
     CALL := Plugin("livederev_call", "urn:livederev:call", 0x4C4463, has_loudspeaker=True),
+    DEEP := Plugin("livederev_deep", "urn:livederev:deep", 0x4C4464, deep=True),
+    # For the PipeWire microphone. DEEP has one input, as hosts feed a second the right channel.
+    DEEP_CALL := Plugin(
+        "livederev_deep_call", "urn:livederev:deep-call", 0x4C4465, has_loudspeaker=True, deep=True
+    ),
 )
+
+
+def find(has_loudspeaker: bool, deep: bool) -> Plugin:
+    return next(p for p in PLUGINS if (p.has_loudspeaker, p.deep) == (has_loudspeaker, deep))
 
 
 def symbols(has_loudspeaker: bool) -> list[str]:

@@ -17,38 +17,41 @@ def say(line: str) -> None:
     print(f"release: {line}", file=sys.stderr)
 
 
-def build(system: System, folder: Path) -> None:
+def build(system: System, folder: Path, deep: bool) -> None:
     """By the wheel's own command, which shows its progress and its errors."""
     command = [sys.executable, "-m", "livederev", "plugin", "build", str(folder)]
-    status = subprocess.run([*command, "--for", system.name]).returncode
+    status = subprocess.run([*command, "--for", system.name, *["--deep"] * deep]).returncode
     require(not status, f"the build for {system.name} failed.")
 
 
-def release(system: System, output: Path, scratch: Path) -> None:
+def release(system: System, output: Path, scratch: Path, deep: bool) -> None:
     built, unpacked = scratch / "built", scratch / "unpacked"
     archive = output / f"livederev-{__version__}-{system.name}.zip"
-    build(system, built)
-    for name, text in notices.for_system(system).items():
+    build(system, built, deep)
+    for name, text in notices.for_system(system, deep).items():
         (built / name).write_text(text, encoding="utf-8")
     archives.pack(built, archive)
     shutil.unpack_archive(archive, unpacked)
     say(f"checking {archive.name}.")
-    is_web = system.family == "web"
-    for line in web.pack_and_check(unpacked, output) if is_web else checks.check(unpacked, system):
+    if system.family == "web":
+        passed = web.pack_and_check(unpacked, output, deep)
+    else:
+        passed = checks.check(unpacked, system, deep)
+    for line in passed:
         say(f"{system.name}: {line}")
 
 
-def main(output: Path) -> None:
+def main(output: Path, deep: bool) -> None:
     for number, system in enumerate(SYSTEMS.values(), 1):
         say(f"system {number} of {len(SYSTEMS)}: {system.name}.")
         with tempfile.TemporaryDirectory() as scratch:
-            release(system, output, Path(scratch))
+            release(system, output, Path(scratch), deep)
     archives.write_checksums(output)
 
 
 if __name__ == "__main__":
     try:
-        main(Path(sys.argv[1]))
+        main(Path(sys.argv[1]), deep="--deep" in sys.argv[2:])
     except (CheckFailed, LivederevError) as error:
         say(str(error))
         sys.exit("release: nothing was written.")

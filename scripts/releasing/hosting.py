@@ -6,13 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from livederev.plugin import ports
 from livederev.plugin.compiler.linker import C_FLAGS, Linker
+from releasing.listening import Case, Sound
 from releasing.tools import require, run
-
-Sound = NDArray[np.float32]  # (frames, channels)
 
 HEADERS = Path("/usr/share/dpf/distrho/src")  # Debian's dpf-source
 _SOURCES = Path(__file__).with_name("host")
@@ -42,16 +40,19 @@ class Host(NamedTuple):
     library: Path
     emulator: Sequence[str] = ()
 
+    def classes(self) -> list[str]:
+        return self._run("list").split()
+
     def run_trials(self, *only: str) -> int:
         """All of them, or the one that is named. Return how many ran."""
         return len(self._run("try", *only).splitlines())
 
-    def play(self, rate: int, voice: Sound, played: Sound | None) -> tuple[Sound, int]:
-        """Return the result and the reported delay. With `played`, of the plugin for calls."""
-        name = ports.LABEL if played is None else ports.CALL.label
+    def play(self, case: Case, voice: Sound, played: Sound | None) -> tuple[Sound, int]:
+        """Return the result and the reported latency."""
+        plugin = ports.DEEP if case.deep else ports.find(played is not None, deep=False)
         with tempfile.TemporaryDirectory() as folder:
             output = Path(folder, "result")
-            arguments: list[str | Path] = [name, str(rate), output]
+            arguments: list[str | Path] = [plugin.label, str(case.rate), output]
             for file, sound in ("voice", voice), ("played", played):
                 if sound is not None:
                     sound.T.tofile(Path(folder, file))

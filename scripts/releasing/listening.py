@@ -5,28 +5,34 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.signal import resample_poly
 
 from livederev import Config, Dereverberator
 from livederev.evaluation.room import put_in_room, sample_speech, simulate_room
-from releasing.hosting import Sound
 from releasing.tools import require
 
+Sound = NDArray[np.float32]  # (frames, channels)
+
 MOST_ERROR_DB = -60
+MOST_DEEP_ERROR_DB = -50  # the network rounds to integers, which amplifies the last bit's errors
 _SECONDS = 3  # enough to learn a room and an echo, and little to emulate
 _RT60, _ECHO_SECONDS, _ECHO_GAIN = 0.6, 0.03, 0.5
-
-# From a rate, a voice and the loudspeaker's sound, if any, to the result and the reported delay.
-Play = Callable[[int, Sound, Sound | None], tuple[Sound, int]]
+_NOISE = 0.3  # of the speech's amplitude, in the deep cases
 
 
 class Case(NamedTuple):
     rate: int
     channels: int
-    speakers: int  # the loudspeaker's channels. With none, it is the plain plugin.
+    speakers: int  # the loudspeaker's channels. With none, no echo is cancelled.
+    deep: bool = False
 
+
+# From a case, its voice and its loudspeaker's sound, if any, to the result and its latency.
+Play = Callable[[Case, Sound, Sound | None], tuple[Sound, int]]
 
 CASES = (Case(44100, 1, 0), Case(48000, 2, 0), Case(64000, 1, 2), Case(48000, 2, 1))
+DEEP_CASES = (Case(44100, 1, 0, deep=True), Case(48000, 2, 1, deep=True))
 
 
 def compare(play: Play, cases: Iterable[Case] = CASES) -> float:
@@ -34,20 +40,21 @@ def compare(play: Play, cases: Iterable[Case] = CASES) -> float:
     errors = []
     for case in cases:
         expected, expected_latency = _pythons(case)
-        found, latency = play(case.rate, *_sounds(case))
+        found, latency = play(case, *_sounds(case))
         require(
-            latency == expected_latency, f"{case}: a delay of {latency}, not {expected_latency}."
+            latency == expected_latency, f"{case}: a latency of {latency}, not {expected_latency}."
         )
         with np.errstate(divide="ignore"):
             error = 20 * np.log10(np.linalg.norm(found - expected) / np.linalg.norm(expected))
-        require(error < MOST_ERROR_DB, f"{case}: it differs from Python by {error:.0f} dB.")
+        limit = MOST_DEEP_ERROR_DB if case.deep else MOST_ERROR_DB
+        require(error < limit, f"{case}: it differs from Python by {error:.0f} dB.")
         errors.append(float(error))
     return max(errors)
 
 
 @functools.cache
 def _pythons(case: Case) -> tuple[Sound, int]:
-    config = Config(cancel_echo=case.speakers > 0)
+    config = Config(cancel_echo=case.speakers > 0, deep=case.deep)
     processor = Dereverberator(case.rate, channels=case.channels, config=config)
     return processor.process(*_sounds(case)), processor.latency_samples
 
@@ -60,6 +67,8 @@ def _sounds(case: Case) -> tuple[Sound, Sound | None]:
     speech = resample_poly(speech, case.rate, rate)
     rooms = [simulate_room(case.rate, _RT60, seed=place) for place in range(case.channels)]
     heard = np.transpose([put_in_room(speech[:frames], room) for room in rooms])
+    if case.deep:
+        heard += np.random.default_rng(0).normal(0, _NOISE * heard.std(), heard.shape)
     if not case.speakers:
         return heard.astype(np.float32), None
     played = speech[::-1][: case.speakers * frames].reshape(case.speakers, frames).T

@@ -9,10 +9,19 @@ from releasing.tools import require
 _TRADEMARK = "VST is a registered trademark of Steinberg Media Technologies GmbH."
 _RESCAN = "Restart your editor, or have it scan for plugins, and add the effect livederev."
 _CALLS = "livederev_call also removes a loudspeaker's echo, if its side chain gets that sound."
+_DEEP = "livederev_deep also removes noise. It needs livederev.weights, so keep the bundles whole."
+_DEEP_LADSPA = "For LADSPA, put that file beside the .so files."
+_WEIGHTS = """The network's weights
+=====================
+
+They are those of DeepFilterNet3, by Hendrik Schroeter and others, with livederev's adapter added.
+Its source, at https://github.com/Rikorose/DeepFilterNet, is under the MIT or the Apache 2.0
+licence. Its authors have not said whether that covers the weights.
+"""
 _STEPS = {
     "linux": (
         "Put the folder livederev.vst3 into ~/.vst3/, which you may have to make.",
-        "For LV2, livederev.lv2 goes into ~/.lv2/. For LADSPA, both .so files go into ~/.ladspa/.",
+        "For LV2, livederev.lv2 goes into ~/.lv2/. For LADSPA, the .so files go into ~/.ladspa/.",
     ),
     "windows": (
         "Put the folder livederev.vst3, whole, into C:\\Program Files\\Common Files\\VST3\\.",
@@ -49,24 +58,27 @@ _ONLY_ON = {
 }
 
 
-def for_system(system: System) -> dict[str, str]:
+def for_system(system: System, deep: bool = False) -> dict[str, str]:
     """By their files' names. A plugin's say whose they are, as they may land among others'."""
     if system.family == "web":
-        return {"LICENSE": _licences(system)}  # the one name that npm always packs
+        return {"LICENSE": _licences(system, deep)}  # the one name that npm always packs
     title = f"livederev {__version__} takes the room out of a voice. For {_RUNS_ON[system.name]}."
     steps = [title, *_STEPS[system.family], _RESCAN, _CALLS]
+    if deep:
+        steps += [_DEEP, *[_DEEP_LADSPA] * (system.family == "linux")]
     return {
         "livederev-readme.txt": "".join(f"{line}\n" for line in steps),
-        "livederev-licences.txt": f"{_TRADEMARK}\n\n{_licences(system)}",
+        "livederev-licences.txt": f"{_TRADEMARK}\n\n{_licences(system, deep)}",
     }
 
 
-def _licences(system: System) -> str:
+def _licences(system: System, deep: bool) -> str:
     parts = [*_EVERYWHERE, *_ONLY_ON.get(system.family, [])]
-    return "\n\n".join(
+    texts = [
         f"{title}\n{'=' * len(title)}\n\n{_licence(package, path)}"
         for title, package, path in parts
-    )
+    ]
+    return "\n\n".join([*texts, *[_WEIGHTS] * deep])
 
 
 def _licence(package: str, path: str) -> str:

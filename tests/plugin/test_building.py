@@ -65,8 +65,14 @@ def test_a_second_build_reuses_the_kernels_and_shows_its_progress(monkeypatch):
     files = build(systems.this_one(), told.append)
     assert [line[:6] for line in told] == [f"{step} of 4" for step in (1, 2, 3, 4)]
     assert {path.partition("/")[0] for path in files} == {
-        *("livederev.vst3", "livederev.lv2", "livederev.so", "livederev_call.so")
+        *("livederev.vst3", "livederev.lv2", "livederev.so", "livederev_call.so"),
+        *("livederev_deep.so", "livederev_deep_call.so"),
     }
+    # That was without the weights, which change no binary.
+    differing = {path for path, data in files.items() if data != (built() / path).read_bytes()}
+    assert differing == {"livederev.lv2/manifest.ttl", "livederev.lv2/livederev.ttl"}
+    assert not any(b"deep" in files[path] for path in differing)
+    assert not any(path.endswith(".weights") for path in files)
 
 
 def test_a_numba_with_other_internals_is_named_and_nothing_is_kept(monkeypatch, tmp_path):

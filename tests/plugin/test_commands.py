@@ -10,7 +10,7 @@ from livederev.cli import lasting_microphone
 from livederev.errors import LivederevError
 from livederev.plugin.systems import SYSTEMS
 from support.listening import Player, Tap
-from support.plugin import feeders, is_running, log_in_again
+from support.plugin import feeders, is_running, log_in_again, noisy_speech
 from support.programs import livederev, wait_until
 from support.running import Running
 from support.signals import noise
@@ -109,6 +109,23 @@ def test_one_that_cancels_a_named_speakers_echo_from_install_to_remove(server, t
     assert len(tree(settings)) == 2
     livederev("plugin", "remove", env=env)
     assert tree(tmp_path) == [] and not settings.parent.exists()
+
+
+@only_pipewire
+def test_a_deep_one_that_cancels_echo_and_pipewire_without_its_weights(server):
+    env = server.env | dict.fromkeys(("HOME", "XDG_CONFIG_HOME"), str(server.folder))
+    livederev("plugin", "install", "--deep", "--microphone", "--cancel-echo", env=env)
+    log_in_again(server)
+    with Player(server, "room", noisy_speech(10, RATE)), Tap(server, "livederev") as out:
+        wait_until(lambda: "speaker" in feeders(server, "livederev.canceller"), what="the speaker")
+        start = time.monotonic()
+        wait_until(lambda: not out.silent(start, time.monotonic()), what="the voice")
+
+    (server.folder / ".ladspa/livederev.weights").write_bytes(b"damaged")
+    log_in_again(server)  # which waits for PipeWire to work
+    assert "livederev" not in server.names("sources")
+    livederev("plugin", "remove", env=env)
+    assert not list(server.folder.rglob("*livederev*"))
 
 
 @only_pipewire

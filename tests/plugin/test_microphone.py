@@ -7,13 +7,14 @@ import pytest
 from scipy.signal import resample_poly
 
 from livederev import Config, Dereverberator, dereverberate
+from livederev.plugin import ports
 from livederev.plugin.microphone import Echo
 from support import signals
 from support.browser import chromium_recorder
 from support.echoing_room import echo_of, far_talker
 from support.hearing_a_call import LEAST_REMOVED_DB, STEREO, NearTalker, echo_removed_db
 from support.listening import Player, Tap, follow, lag
-from support.plugin import built, error_db, force, pipewire, with_lasting_microphone
+from support.plugin import built, error_db, force, noisy_speech, pipewire, with_lasting_microphone
 from support.signals import estoi, reverberant, speech
 from support.sound_server import RATE
 
@@ -24,25 +25,27 @@ CYCLE = 8192  # the longest that PipeWire allows, as a missed one would spoil al
 
 
 @pytest.mark.unbroken
-def test_it_gives_what_python_does(server):
-    with_lasting_microphone(server, built() / "livederev.so")
-    wet = reverberant(3, RATE).astype(np.float32)
+@pytest.mark.parametrize(("deep", "limit"), [(False, -60), (True, -50)], ids=["plain", "deep"])
+def test_it_gives_what_python_does(server, deep, limit):
+    library, config = ports.find(False, deep).library, Config(depth=0.5, deep=deep)
+    with_lasting_microphone(server, built() / library, deep=deep)
+    wet = noisy_speech(3, RATE) if deep else reverberant(3, RATE).astype(np.float32)
     force(server, "quantum", CYCLE)
     with Tap(server, "livederev", piece_ms=200) as out:
         start = time.monotonic()
         with Player(server, "room", np.pad(wet, RATE)):
             recording = out.between(start, start + len(wet) / RATE + 2.5)
-    late = Dereverberator(RATE).latency_samples
-    onset = lag(dereverberate(wet, RATE, GENTLE), recording)
+    late = Dereverberator(RATE, config=config).latency_samples
+    onset = lag(dereverberate(wet, RATE, config), recording)
 
     def error(silence):
-        expected = Dereverberator(RATE, config=GENTLE).process(np.pad(wet, (silence, late)))
+        expected = Dereverberator(RATE, config=config).process(np.pad(wet, (silence, late)))
         return error_db(recording[onset : onset + len(wet)], expected[silence + late :])
 
     # The silence that came first has its effect, and is longer by the cycles before the player's.
     best = min(error(RATE + CYCLE * cycles) for cycles in range(12))
     print(f"{best:.0f} dB")
-    assert best < -60
+    assert best < limit
 
 
 @pytest.mark.heavy

@@ -22,6 +22,7 @@ def bundle(tmp_path):
 
 
 def test_it_exports_what_hosts_call_and_its_signature_covers_the_bundle(bundle):
+    assert (bundle / "Contents/Resources/livederev.weights").exists()
     macos.check(bundle, ARM)
 
 
@@ -55,7 +56,7 @@ def test_an_intel_library_gains_the_signature_that_its_linker_leaves_out(bundle,
     files = {
         INTEL.binary: linker.find(INTEL).link([], [source], ["-fvisibility=default"]),
         "Info.plist": (contents / "Info.plist").read_bytes(),
-        "note.txt": b"in time",
+        "Resources/livederev.weights": b"in time",
     }
     for name, data in signing.signed(files, INTEL.binary).items():
         (contents / name).write_bytes(data)

@@ -18,6 +18,8 @@ PORTS = ["in", "out", *PARAMETERS, "latency"]
 RELEASED = {
     ("livederev", "urn:livederev:mono", 0x4C4476): PORTS,
     ("livederev_call", "urn:livederev:call", 0x4C4463): [*PORTS, "loudspeaker"],
+    ("livederev_deep", "urn:livederev:deep", 0x4C4464): PORTS,
+    ("livederev_deep_call", "urn:livederev:deep-call", 0x4C4465): [*PORTS, "loudspeaker"],
 }
 FIRST_STATE = bytes.fromhex(Path(__file__).with_name("vst3-state-version-1.hex").read_text())
 
@@ -59,14 +61,13 @@ def test_the_released_ports_keep_their_numbers(label, uri, number):
 def test_a_new_controls_port_comes_after_all_released_ones(one_more_control, tmp_path):
     for (_, uri, _), released in RELEASED.items():
         assert lv2_ports(lv2.description(ports.PLUGINS), uri) == [*released, "added"]
-    glue = ["engine.c", "ported.c", "ladspa.c"]
     library = tmp_path / "call.so"
-    library.write_bytes(linker.find(this_one()).link(glue, kernels(), plugin=ports.CALL))
+    library.write_bytes(bundles.ported(linker.find(this_one()), kernels(), ports.CALL))
     assert ladspa_ports(library, "livederev_call", 0x4C4463) == [*PORTS, "loudspeaker", "added"]
 
 
 def test_a_new_control_is_appended_to_the_vst3s_state(one_more_control, tmp_path):
-    files = bundles.vst3(linker.find(this_one()), kernels())
+    files = bundles.vst3(linker.find(this_one()), kernels(), None)
     places.write({tmp_path / name: data for name, data in files.items()})
     later, present = (
         pedalboard.load_plugin(str(folder / "livederev.vst3"), plugin_name="livederev")

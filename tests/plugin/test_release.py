@@ -14,7 +14,7 @@ def test_each_missing_tool_gets_a_line_before_any_work(tmp_path):
     for program in "dirname", "uname":
         (tmp_path / program).symlink_to(shutil.which(program))
     result = subprocess.run(
-        [ROOT / "scripts/release", tmp_path / "dist"],
+        [ROOT / "scripts/release", tmp_path / "dist", "--deep"],
         env={"PATH": str(tmp_path), "HOME": str(tmp_path)},
         capture_output=True,
         text=True,
@@ -32,4 +32,6 @@ def test_an_archive_has_the_licences_of_what_is_linked_in(name):
     assert "Anaconda" in text and "Zig contributors" in text
     assert ("mingw-w64 project" in text) == name.startswith("windows")
     assert ("Steinberg" in text) == (name != "web")
+    assert "weights" not in text
+    assert "have not said whether" in "".join(notices.for_system(SYSTEMS[name], deep=True).values())
     assert ("com.apple.quarantine" in text) == name.startswith("macos")

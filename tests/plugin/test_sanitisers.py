@@ -1,8 +1,10 @@
 """The VST3 in a host of our own that does all that hosts may, under each kind of watch."""
 
+import shutil
+
 import pytest
 
-from livederev.plugin import ports
+from livederev.plugin import bundles, ports
 from livederev.plugin.compiler import linker
 from livederev.plugin.systems import this_one
 from releasing import listening
@@ -21,8 +23,9 @@ def gcc():
 
 def sanitised(gcc, folder, sanitisers):
     flags = [f"-fsanitize={sanitisers}", "-fno-sanitize-recover=all", "-O1"]
-    library = folder / "livederev.so"
-    library.write_bytes(gcc.link(["engine.c", "vst3.c"], kernels(), flags))
+    bundle = shutil.copytree(built() / ports.VST3_BUNDLE, folder / ports.VST3_BUNDLE)
+    library = bundle / "Contents" / this_one().binary
+    library.write_bytes(gcc.link(bundles.VST3_GLUE, kernels(), flags))
     return Host(compile_host(gcc, folder, flags), library)
 
 
@@ -30,6 +33,7 @@ def test_it_misuses_no_memory_and_gives_what_python_does(gcc, tmp_path):
     host = sanitised(gcc, tmp_path, "address,undefined,float-cast-overflow")
     assert host.run_trials()
     assert listening.compare(host.play) < -60
+    assert listening.compare(host.play, listening.DEEP_CASES) < -50
 
 
 def test_controls_may_be_moved_from_another_thread(gcc, tmp_path):

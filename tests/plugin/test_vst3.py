@@ -30,9 +30,9 @@ def through(plugin, sound, rate=48000, **options):
     return plugin(np.ascontiguousarray(sound.T), rate, **options).T
 
 
-def test_it_has_two_classes_with_named_controls():
+def test_it_has_three_classes_with_named_controls():
     bundle = str(built() / "livederev.vst3")
-    assert pedalboard.VST3Plugin.get_plugin_names_for_file(bundle) == CLASSES
+    assert pedalboard.VST3Plugin.get_plugin_names_for_file(bundle) == [*CLASSES, "livederev_deep"]
     shown = [(each.name, each.label, each.string_value) for each in load().parameters.values()]
     assert shown == [
         ("Strength", None, "1.000"),
@@ -99,7 +99,8 @@ def test_the_first_versions_state_still_loads():
 
 
 def test_the_ids_that_projects_hold_stay():
-    assert [load(name).preset_data[8:40] for name in CLASSES] == [
+    assert [load(name).preset_data[8:40] for name in (*CLASSES, "livederev_deep")] == [
         b"6C6976656465726576C41D7A93E05B01",
         b"6C6976656465726576C41D7A93E05B02",
+        b"6C6976656465726576C41D7A93E05B03",
     ]

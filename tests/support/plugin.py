@@ -2,23 +2,25 @@
 
 import fcntl
 import functools
+import shutil
 import struct
 import subprocess
 import zlib
 
 import numpy as np
 
-from livederev.plugin import microphone
+from livederev.plugin import microphone, weights_file
 from livederev.plugin.compiler import steps
 from livederev.plugin.systems import this_one
 from support.programs import ROOT, livederev, wait_until
+from support.signals import noise, reverberant
 
 BUILD_SECONDS = 900  # the first one, on a busy machine
 
 
 @functools.cache
 def built(system=None):
-    """Its folder. The real-time tests find it there, and so run with no compiler beside them."""
+    """Its folder, with the weights. Real-time tests find it there, with no compiler beside them."""
     files = sorted(path for path in (ROOT / "livederev").rglob("*") if path.is_file())
     version = zlib.crc32(b"".join(p.read_bytes() for p in files if "__pycache__" not in p.parts))
     builds = ROOT / ".pytest_cache" / f"plugin-{version:08x}"
@@ -27,10 +29,20 @@ def built(system=None):
     with open(builds / "lock", "w") as lock:  # one at a time, as all share the compiled kernels
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not folder.exists():
-            chosen = ["--for", system] if system else []
+            chosen = ["--deep", *(["--for", system] if system else [])]
             livederev("plugin", "build", builds / "unfinished", *chosen, seconds=BUILD_SECONDS)
             (builds / "unfinished").rename(folder)
     return folder
+
+
+def with_weights(data, copy):
+    """A copy of this computer's build with other weights' files, or for None without them."""
+    shutil.copytree(built(), copy)
+    for path in list(copy.rglob(weights_file.NAME)):
+        path.unlink()
+        if data is not None:
+            path.write_bytes(data)
+    return copy
 
 
 @functools.cache
@@ -52,6 +64,12 @@ def state_of(plugin):
     saved = plugin.preset_data
     start, size = struct.unpack_from("<qq", saved, saved.rindex(b"Comp") + 4)
     return saved[start : start + size]
+
+
+def noisy_speech(seconds, rate):
+    """In a room, and 10 dB above its noise."""
+    wet = reverberant(seconds, rate)
+    return np.float32(wet + 3 * wet.std() * noise(len(wet)))
 
 
 def log_in_again(server):

@@ -21,7 +21,7 @@ C_FLAGS = ("-std=c11", "-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wshad
 _EXTRA = 'pip install ".[plugin]" in livederev\'s folder'
 _LIBRARY_FLAGS = {
     # `defs` makes a symbol that only Python has an error now, and not in the host.
-    "linux": ("-shared", "-fPIC", "-Wl,-z,defs", "-lm"),
+    "linux": ("-shared", "-fPIC", "-Wl,-z,defs", "-lm", "-ldl"),
     "windows": ("-shared",),
     # Room for the load command of a signature.
     "macos": ("-shared", "-Wl,-headerpad,0x100", "-Wl,-install_name,livederev"),

@@ -62,4 +62,6 @@ static const Descriptor PLUGIN = {
     .cleanup = ported_free,
 };
 
-EXPORT const Descriptor *ladspa_descriptor(unsigned long index) { return index ? NULL : &PLUGIN; }
+EXPORT const Descriptor *ladspa_descriptor(unsigned long index) {
+    return index == 0 && !ported_lacks_weights() ? &PLUGIN : NULL;
+}

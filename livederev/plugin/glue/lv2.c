@@ -1,12 +1,14 @@
 /* LV2. lv2.py writes the description that hosts read beside this. */
 
+#include <stdio.h>
+
 #include "ported.h"
 
 /* What we use of the standard, so that no header need be installed. */
 typedef struct Descriptor {
     const char *uri;
     void *(*instantiate)(const struct Descriptor *descriptor, double rate, const char *bundle,
-                         const void *features);
+                         const void *const *features);
     void (*connect_port)(void *handle, uint32_t port, void *data);
     void (*activate)(void *handle);
     void (*run)(void *handle, uint32_t frames);
@@ -15,16 +17,29 @@ typedef struct Descriptor {
     const void *(*extension_data)(const char *uri);
 } Descriptor;
 
+/* A host lists what the manifest names, so missing weights can only be refused here. lv2apply,
+ * known by its empty list of features, crashes on a refusal. It gets a plugin that is silent. */
+static void *create(const void *const *features, double rate, bool has_loudspeaker) {
+    if (LIBRARY_IS_DEEP && ported_lacks_weights()) {
+        (void)fputs(DEEP_LABEL ": " WEIGHTS_NAME
+                               " is missing, damaged or of another version. "
+                               "Run: livederev plugin install --deep\n",
+                    stderr);
+        if (!features || *features) return NULL;
+    }
+    return ported_create(rate, has_loudspeaker);
+}
+
 static void *instantiate(const Descriptor *descriptor, double rate, const char *bundle,
-                         const void *features) {
-    (void)descriptor, (void)bundle, (void)features;
-    return ported_create(rate, false);
+                         const void *const *features) {
+    (void)descriptor, (void)bundle;
+    return create(features, rate, false);
 }
 
 static void *instantiate_for_calls(const Descriptor *descriptor, double rate, const char *bundle,
-                                   const void *features) {
-    (void)descriptor, (void)bundle, (void)features;
-    return ported_create(rate, true);
+                                   const void *const *features) {
+    (void)descriptor, (void)bundle;
+    return create(features, rate, true);
 }
 
 /* Audacity and PipeWire read the latency before the first block. */

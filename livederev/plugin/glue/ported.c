@@ -2,6 +2,9 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
+
+#include "loading.h"
 
 /* What a port carries: a control, by its ID, or one of these. */
 enum { IN = CONTROL_COUNT, OUT, LATENCY, LOUDSPEAKER, ROLE_COUNT };
@@ -11,17 +14,27 @@ static const uint8_t ROLES[] = {PORT_ROLES}, CALL_ROLES[] = {CALL_PORT_ROLES};
 
 typedef struct {
     Engine *engine;
+    bool is_mute;
     uint32_t latency;
     const uint8_t *roles;
     size_t port_count;
     float *ports[ROLE_COUNT]; /* by role */
 } Instance;
 
+/* Only a library of deep plugins is linked with loading.c. */
+static const Weights *weights(void) {
+    return LIBRARY_IS_DEEP ? weights_load(BESIDE_LIBRARY) : NULL;
+}
+
+bool ported_lacks_weights(void) { return LIBRARY_IS_DEEP && !weights(); }
+
 void *ported_create(double rate, bool has_loudspeaker) {
     Instance *self = calloc(1, sizeof *self);
     if (!self) return NULL;
-    self->engine = engine_create(&LIVEDEREV_STATES, rate, 1, has_loudspeaker);
-    self->latency = self->engine ? engine_latency(&LIVEDEREV_STATES, rate) : 0;
+    self->is_mute = ported_lacks_weights();
+    if (!self->is_mute)
+        self->engine = engine_create(&LIVEDEREV_STATES, rate, 1, has_loudspeaker, weights());
+    self->latency = self->engine ? engine_latency(&LIVEDEREV_STATES, rate, LIBRARY_IS_DEEP) : 0;
     self->roles = has_loudspeaker ? CALL_ROLES : ROLES;
     self->port_count = has_loudspeaker ? sizeof CALL_ROLES : sizeof ROLES;
     return self;
@@ -51,6 +64,10 @@ void ported_run(void *handle, size_t frames) {
     const Instance *self = handle;
     report_latency(self);
     if (!self || !self->ports[IN] || !self->ports[OUT]) return;
+    if (self->is_mute) {
+        memset(self->ports[OUT], 0, frames * sizeof(float));
+        return;
+    }
     float controls[CONTROL_COUNT];
     for (size_t c = 0; c < CONTROL_COUNT; c++) controls[c] = self->ports[c] ? *self->ports[c] : NAN;
     const float *source = self->ports[IN], *played = self->ports[LOUDSPEAKER];

@@ -11,6 +11,7 @@
 #include <string.h>
 
 #include "engine.h"
+#include "loading.h"
 
 /* The interface dictates every parameter, and most calls need few of them. */
 #pragma GCC diagnostic ignored "-Wunused-parameter"
@@ -25,7 +26,8 @@ typedef struct {
     const Controller *controller;
     atomic_uint references;
     bool has_loudspeaker;
-    Handler *handler; /* the host's, which we hold a reference to */
+    const Weights *weights; /* only in the deep class */
+    Handler *handler;       /* the host's, which we hold a reference to */
 
     /* Any thread may write these. */
     _Atomic float controls[CONTROL_COUNT];
@@ -42,6 +44,8 @@ typedef struct {
 #define PLUGIN_OF(self, interface) ((Plugin *)((char *)(self)-offsetof(Plugin, interface)))
 
 static bool same(const Id one, const Id other) { return !memcmp(one, other, sizeof(Id)); }
+
+static bool is_deep(const Plugin *plugin) { return plugin->weights != NULL; }
 
 static void widen(Text text, const char *ascii) {
     size_t length = 0;
@@ -135,7 +139,8 @@ static Result restore(Plugin *plugin, Stream *stream) {
     if (count < FIRST_RELEASE_CONTROLS || saved.version != STATE_VERSION) return NO;
     if (memcmp(saved.mark, STATE_MARK, sizeof STATE_MARK) != 0) return NO;
     for (size_t c = 0; c < CONTROL_COUNT; c++)
-        plugin->controls[c] = control_within(c, c < (size_t)count ? saved.controls[c] : NAN);
+        plugin->controls[c] =
+            control_within(c, c < (size_t)count ? saved.controls[c] : NAN, is_deep(plugin));
     return YES;
 }
 
@@ -143,18 +148,21 @@ static Result restore(Plugin *plugin, Stream *stream) {
 
 static int32_t parameter_count(void *self) { return CONTROL_COUNT; }
 
+static float within(void *self, uint32_t id, double plain) {
+    return control_within(id, (float)plain, is_deep(PLUGIN_OF(self, controller)));
+}
+
 static double to_plain(void *self, uint32_t id, double value) {
     if (id >= CONTROL_COUNT) return value;
     const Control *control = &CONTROLS[id];
     if (control->is_switch && !isnan(value)) return value >= 0.5;
-    return control_within(
-        id, (float)(control->minimum + value * (control->maximum - control->minimum)));
+    return within(self, id, control->minimum + value * (control->maximum - control->minimum));
 }
 
 static double from_plain(void *self, uint32_t id, double plain) {
     if (id >= CONTROL_COUNT) return plain;
     const double minimum = CONTROLS[id].minimum, maximum = CONTROLS[id].maximum;
-    return (control_within(id, (float)plain) - minimum) / (maximum - minimum);
+    return (within(self, id, plain) - minimum) / (maximum - minimum);
 }
 
 static Result parameter_info(void *self, int32_t index, ParameterInfo *info) {
@@ -163,7 +171,8 @@ static Result parameter_info(void *self, int32_t index, ParameterInfo *info) {
     *info = (ParameterInfo){
         .id = (uint32_t)index,
         .steps = control->is_switch,
-        .usual = from_plain(self, (uint32_t)index, control->default_value),
+        .usual = from_plain(self, (uint32_t)index,
+                            control_default((size_t)index, is_deep(PLUGIN_OF(self, controller)))),
         .flags = CAN_AUTOMATE | (index == BYPASS_CONTROL ? IS_BYPASS : 0),
     };
     widen(info->title, control->title);
@@ -309,7 +318,7 @@ static Result set_active(void *self, uint8_t on) {
     engine_free(plugin->engine);
     plugin->engine_channels = (size_t)channels_of(plugin->voice);
     plugin->engine = engine_create(&LIVEDEREV_STATES, plugin->rate, plugin->engine_channels,
-                                   plugin->has_loudspeaker);
+                                   plugin->has_loudspeaker, plugin->weights);
     return YES;
 }
 
@@ -376,7 +385,8 @@ static Result can_process(void *self, int32_t sample_type) {
 }
 
 static uint32_t latency(void *self) {
-    return engine_latency(&LIVEDEREV_STATES, PLUGIN_OF(self, processor)->rate);
+    const Plugin *plugin = PLUGIN_OF(self, processor);
+    return engine_latency(&LIVEDEREV_STATES, plugin->rate, is_deep(plugin));
 }
 
 static Result set_up(void *self, const Setup *setup) {
@@ -466,20 +476,28 @@ static const Requirements REQUIREMENTS = {UNKNOWN(requirements), needs_no_timing
 
 /* The factory. Projects name a plugin by its class's ID, so these never change. */
 
-enum { PLAIN_CLASS, CALL_CLASS, CLASS_COUNT };
+enum { PLAIN_CLASS, CALL_CLASS, DEEP_CLASS, CLASS_COUNT };
 
 static const ClassInfo CLASSES[CLASS_COUNT] = {
     {MAKE_ID(0x6C697665, 0x64657265, 0x76C41D7A, 0x93E05B01), MANY_INSTANCES, "Audio Module Class",
      LABEL},
     {MAKE_ID(0x6C697665, 0x64657265, 0x76C41D7A, 0x93E05B02), MANY_INSTANCES, "Audio Module Class",
      CALL_LABEL},
+    {MAKE_ID(0x6C697665, 0x64657265, 0x76C41D7A, 0x93E05B03), MANY_INSTANCES, "Audio Module Class",
+     DEEP_LABEL},
 };
+
+/* The deep class is the last, as it is offered only with its weights. */
+static int32_t class_count(void *self) {
+    return weights_load(IN_BUNDLE_RESOURCES) ? CLASS_COUNT : DEEP_CLASS;
+}
 
 static Result create(void *self, const Id class_id, const Id id, void **created) {
     if (!class_id || !id || !created) return BAD_ARGUMENT;
     *created = NULL;
-    const bool for_calls = same(class_id, CLASSES[CALL_CLASS].id);
-    if (!for_calls && !same(class_id, CLASSES[PLAIN_CLASS].id)) return NO_INTERFACE;
+    int32_t kind = class_count(self) - 1;
+    while (kind >= 0 && !same(class_id, CLASSES[kind].id)) kind--;
+    if (kind < 0) return NO_INTERFACE;
     Plugin *plugin = malloc(sizeof *plugin);
     if (!plugin) return NO_MEMORY;
     *plugin = (Plugin){
@@ -487,14 +505,16 @@ static Result create(void *self, const Id class_id, const Id id, void **created)
         .processor = &PROCESSOR,
         .requirements = &REQUIREMENTS,
         .controller = &CONTROLLER,
-        .has_loudspeaker = for_calls,
-        .hears_loudspeaker = for_calls,
+        .has_loudspeaker = kind != PLAIN_CLASS,
+        .weights = kind == DEEP_CLASS ? weights_load(IN_BUNDLE_RESOURCES) : NULL,
+        .hears_loudspeaker = kind != PLAIN_CLASS,
         .rate = USUAL_RATE,
         .voice = STEREO,
         .loudspeaker = STEREO,
         .engine_channels = MOST_CHANNELS,
     };
-    for (size_t c = 0; c < CONTROL_COUNT; c++) plugin->controls[c] = CONTROLS[c].default_value;
+    for (size_t c = 0; c < CONTROL_COUNT; c++)
+        plugin->controls[c] = control_default(c, is_deep(plugin));
     const Result result = query(plugin, id, created);
     if (result != YES) free(plugin);
     return result;
@@ -506,10 +526,8 @@ static Result factory_info(void *self, FactoryInfo *info) {
     return YES;
 }
 
-static int32_t class_count(void *self) { return CLASS_COUNT; }
-
 static Result class_info(void *self, int32_t index, ClassInfo *info) {
-    if (index < 0 || index >= CLASS_COUNT || !info) return BAD_ARGUMENT;
+    if (index < 0 || index >= class_count(self) || !info) return BAD_ARGUMENT;
     *info = CLASSES[index];
     return YES;
 }

@@ -6,10 +6,11 @@
 #include "trials.h"
 
 static const char USAGE[] =
-    "usage: host LIBRARY try [TRIAL]\n"
+    "usage: host LIBRARY list\n"
+    "       host LIBRARY try [TRIAL]\n"
     "       host LIBRARY play CLASS RATE OUT CHANNELS IN [SPEAKERS PLAYED]\n"
     "Files hold raw floats, a channel at a time. CHANNELS and SPEAKERS are 1 or 2.\n"
-    "`try` prints each trial as it starts, and `play` prints the delay in frames.\n";
+    "`list` prints the classes, `try` each trial as it starts, and `play` the latency in frames.\n";
 
 static const struct {
     const char *name;
@@ -43,7 +44,7 @@ static void run_trials(const char *only) {
     for (size_t i = 0; i < COUNT(TRIALS); i++) {
         if (only && strcmp(only, TRIALS[i].name) != 0) continue;
         found = true;
-        for (Class kind = PLAIN; kind < CLASS_COUNT; kind++) {
+        for (Class kind = PLAIN; kind < offered_classes(); kind++) {
             printf("%s of %s\n", TRIALS[i].name, CLASS_NAMES[kind]);
             (void)fflush(stdout);
             Plugin *plugin = open_plugin(kind);
@@ -63,10 +64,11 @@ static Sound read_argument(const char *channels, const char *path) {
 static void play_file(int count, char **arguments) {
     enum { CLASS, RATE, OUT, CHANNELS, IN, SPEAKERS, PLAYED, ALL };
     require_usage(count == SPEAKERS || count == ALL);
-    const Class kind = strcmp(arguments[CLASS], CLASS_NAMES[PLAIN]) ? FOR_CALLS : PLAIN;
+    Class kind = PLAIN;
+    while (kind < CLASS_COUNT && strcmp(arguments[CLASS], CLASS_NAMES[kind]) != 0) kind++;
     char *after_rate = NULL;
     const double rate = strtod(arguments[RATE], &after_rate);
-    require_usage(!strcmp(arguments[CLASS], CLASS_NAMES[kind]) && !*after_rate);
+    require_usage(kind < CLASS_COUNT && !*after_rate);
     const Sound voice = read_argument(arguments[CHANNELS], arguments[IN]);
     const Sound played =
         count == ALL ? read_argument(arguments[SPEAKERS], arguments[PLAYED]) : NO_SOUND;
@@ -86,6 +88,8 @@ int main(int count, char **arguments) {
     load_library(arguments[LIBRARY]);
     if (!strcmp(arguments[COMMAND], "play")) {
         play_file(count - REST, arguments + REST);
+    } else if (!strcmp(arguments[COMMAND], "list")) {
+        for (Class kind = PLAIN; kind < offered_classes(); kind++) puts(CLASS_NAMES[kind]);
     } else {
         require_usage(!strcmp(arguments[COMMAND], "try") && count <= REST + 1);
         run_trials(arguments[REST]);

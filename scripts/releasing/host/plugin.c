@@ -5,16 +5,23 @@
 #include "expect.h"
 #include "library.h"
 
-const char *const CLASS_NAMES[CLASS_COUNT] = {"livederev", "livederev_call"};
+const char *const CLASS_NAMES[CLASS_COUNT] = {"livederev", "livederev_call", "livederev_deep"};
 const v3_tuid CLASS_IDS[CLASS_COUNT] = {
     V3_ID(0x6C697665, 0x64657265, 0x76C41D7A, 0x93E05B01),
     V3_ID(0x6C697665, 0x64657265, 0x76C41D7A, 0x93E05B02),
+    V3_ID(0x6C697665, 0x64657265, 0x76C41D7A, 0x93E05B03),
 };
 
 enum { USUAL_BLOCK = 512, LARGEST_BLOCK = 1 << 16 };
 static const int32_t UNEVEN_BLOCKS[] = {0, 1, 2, 0, 127, 4099, 64, 3, 1000, 0, 9001};
 
 _Thread_local bool is_in_process;
+
+Class offered_classes(void) {
+    const int32_t count = CALL(num_classes, factory);
+    EXPECT(count == DEEP || count == CLASS_COUNT);
+    return (Class)count;
+}
 
 Plugin *open_plugin(Class kind) {
     Plugin *plugin = malloc(sizeof *plugin);
@@ -32,7 +39,7 @@ Plugin *open_plugin(Class kind) {
 }
 
 void set_up(Plugin *plugin, double rate, int32_t channels, int32_t speakers) {
-    const bool has_side = plugin->kind == FOR_CALLS;
+    const bool has_side = plugin->kind != PLAIN;
     v3_speaker_arrangement buses[] = {channels == 1 ? MONO : STEREO, speakers == 1 ? MONO : STEREO};
     SUCCEEDS(set_bus_arrangements, plugin->processor, buses, 1 + has_side, buses, 1);
     SUCCEEDS(activate_bus, plugin->component, V3_AUDIO, V3_INPUT, VOICE_BUS, true);
@@ -99,7 +106,7 @@ Sound render(Plugin *plugin, Sound voice, Sound played, Manner manner) {
         struct v3_process_data data = {
             .symbolic_sample_size = V3_SAMPLE_32,
             .nframes = frames,
-            .num_input_buses = plugin->kind == FOR_CALLS ? MOST_BUSES : 1,
+            .num_input_buses = plugin->kind != PLAIN ? MOST_BUSES : 1,
             .num_output_buses = 1,
             .inputs = inputs,
             .outputs = &output,

@@ -8,7 +8,7 @@
 #include "sound.h"
 
 /* What projects hold, and so what may never change: the classes, and the controls' IDs. */
-typedef enum { PLAIN, FOR_CALLS, CLASS_COUNT } Class;
+typedef enum { PLAIN, FOR_CALLS, DEEP, CLASS_COUNT } Class;
 extern const char *const CLASS_NAMES[CLASS_COUNT];
 extern const v3_tuid CLASS_IDS[CLASS_COUNT];
 enum { STRENGTH, DEPTH, DENOISE, KEEP_LOUDNESS, GAIN, BYPASS, CONTROL_COUNT };
@@ -25,6 +25,8 @@ typedef struct {
     Handler handler;
 } Plugin;
 
+/* DEEP is among them only if the plugin has its weights. */
+Class offered_classes(void);
 Plugin *open_plugin(Class kind);
 /* With no `speakers`, any side chain is left inactive. */
 void set_up(Plugin *plugin, double rate, int32_t channels, int32_t speakers);

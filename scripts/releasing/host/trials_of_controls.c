@@ -7,7 +7,12 @@
 #include "trials.h"
 
 static const double DEFAULTS[CONTROL_COUNT] = {1, 1, 0, 0, 0.5, 0};
-static const double CHOSEN[CONTROL_COUNT] = {0.75, 0.5, 1, 1, 0.25, 1};
+static const double DEEP_DEFAULTS[CONTROL_COUNT] = {1, 0.5, 0, 0, 0.5, 0};
+static const double CHOSEN[CONTROL_COUNT] = {0.75, 0.375, 1, 1, 0.25, 1};
+
+static const double *defaults(const Plugin *plugin) {
+    return plugin->kind == DEEP ? DEEP_DEFAULTS : DEFAULTS;
+}
 
 static void set_all(Plugin *plugin, const double *values) {
     for (v3_param_id id = 0; id < CONTROL_COUNT; id++)
@@ -27,7 +32,8 @@ static bool holds(Plugin *plugin, const double *values) {
 static void try_control(Plugin *plugin, v3_param_id id) {
     struct v3_param_info info;
     SUCCEEDS(get_parameter_info, plugin->controller, (int32_t)id, &info);
-    EXPECT(info.param_id == id && info.title[0] && info.default_normalised_value == DEFAULTS[id]);
+    EXPECT(info.param_id == id && info.title[0] &&
+           info.default_normalised_value == defaults(plugin)[id]);
     EXPECT(info.step_count == (id == DENOISE || id == KEEP_LOUDNESS || id == BYPASS));
     EXPECT(info.flags == (V3_PARAM_CAN_AUTOMATE | (id == BYPASS ? V3_PARAM_IS_BYPASS : 0)));
 
@@ -61,7 +67,7 @@ void try_controls(Plugin *plugin) {
         EXPECT(isfinite(CALL(normalised_parameter_to_plain, plugin->controller, bad[i], 1)));
         EXPECT(isfinite(CALL(plain_parameter_to_normalised, plugin->controller, bad[i], 1)));
     }
-    EXPECT(holds(plugin, DEFAULTS));
+    EXPECT(holds(plugin, defaults(plugin)));
     for (v3_param_id id = 0; id < CONTROL_COUNT; id++) try_control(plugin, id);
 }
 
@@ -78,7 +84,7 @@ void try_automation(Plugin *plugin) {
     start(plugin);
     automate(plugin, BYPASS, off_then_on, 0);
     automate(plugin, CONTROL_COUNT, off_then_on, 2);
-    EXPECT(holds(plugin, DEFAULTS));
+    EXPECT(holds(plugin, defaults(plugin)));
     automate(plugin, BYPASS, off_then_on, 2);
     EXPECT(
         same_sound(render(plugin, voice, NO_SOUND, USUALLY), delayed(voice, latency_of(plugin))));
@@ -89,7 +95,7 @@ static Stream saved_with(Plugin *plugin, const double *values) {
     Stream stream = empty_stream();
     set_all(plugin, values);
     SUCCEEDS(get_state, plugin->component, &stream.methods);
-    set_all(plugin, DEFAULTS);
+    set_all(plugin, defaults(plugin));
     return stream;
 }
 
@@ -99,7 +105,7 @@ void try_state(Plugin *plugin) {
     EXPECT(holds(plugin, CHOSEN));
 
     /* Ableton Live shows, and then writes back, whatever the controller holds after this. */
-    set_all(plugin, DEFAULTS);
+    set_all(plugin, defaults(plugin));
     SUCCEEDS(set_component_state, plugin->controller, &for_controller.methods);
     EXPECT(holds(plugin, CHOSEN) && plugin->handler.restarts == V3_RESTART_PARAM_VALUES_CHANGED);
 
@@ -116,7 +122,7 @@ static void expect_ignored(Plugin *plugin, Stream stream) {
     Stream again = stream;
     REFUSES(set_state, plugin->component, &stream.methods);
     REFUSES(set_component_state, plugin->controller, &again.methods);
-    EXPECT(holds(plugin, DEFAULTS));
+    EXPECT(holds(plugin, defaults(plugin)));
 }
 
 void try_bad_states(Plugin *plugin) {
@@ -138,7 +144,7 @@ void try_bad_states(Plugin *plugin) {
     Stream not_numbers = good;
     memset(not_numbers.bytes + HEAD, UINT8_MAX, (size_t)good.size - HEAD);
     CALL(set_state, plugin->component, &not_numbers.methods);
-    EXPECT(holds(plugin, DEFAULTS));
+    EXPECT(holds(plugin, defaults(plugin)));
 }
 
 /* Relaxed, as any other order would hide the plugin's races from ThreadSanitizer. */

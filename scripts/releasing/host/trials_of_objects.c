@@ -9,7 +9,6 @@ void try_factory(Plugin *plugin) {
     struct v3_factory_info maker;
     SUCCEEDS(get_factory_info, factory, &maker);
     EXPECT(!strcmp(maker.vendor, "livederev"));
-    EXPECT(CALL(num_classes, factory) == CLASS_COUNT);
 
     struct v3_class_info info;
     SUCCEEDS(get_class_info, factory, (int32_t)plugin->kind, &info);
@@ -17,14 +16,14 @@ void try_factory(Plugin *plugin) {
     EXPECT(!strcmp(info.name, CLASS_NAMES[plugin->kind]));
     EXPECT(!strcmp(info.category, "Audio Module Class"));
     REFUSES(get_class_info, factory, -1, &info);
-    REFUSES(get_class_info, factory, CLASS_COUNT, &info);
+    REFUSES(get_class_info, factory, (int32_t)offered_classes(), &info);
 
     struct v3_plugin_factory_2 **second = NULL;
     struct v3_class_info_2 details;
     SUCCEEDS(query_interface, factory, v3_plugin_factory_2_iid, (void **)&second);
     SUCCEEDS(get_class_info_2, second, (int32_t)plugin->kind, &details);
     EXPECT(!strncmp(details.sub_categories, "Fx", 2) && !strncmp(details.sdk_version, "VST 3", 5));
-    REFUSES(get_class_info_2, second, CLASS_COUNT, &details);
+    REFUSES(get_class_info_2, second, (int32_t)offered_classes(), &details);
     CALL(unref, second);
 
     void *found = NULL;
@@ -33,6 +32,8 @@ void try_factory(Plugin *plugin) {
     REFUSES(query_interface, factory, FOREIGN_ID, &found);
     REFUSES(create_instance, factory, FOREIGN_ID, v3_component_iid, &found);
     REFUSES(create_instance, factory, CLASS_IDS[plugin->kind], FOREIGN_ID, &found);
+    if (offered_classes() == DEEP)
+        REFUSES(create_instance, factory, CLASS_IDS[DEEP], v3_component_iid, &found);
     EXPECT(found == NULL);
 }
 
@@ -92,7 +93,7 @@ static void try_direction(Plugin *plugin, int32_t direction, int32_t count) {
 }
 
 void try_buses(Plugin *plugin) {
-    try_direction(plugin, V3_INPUT, plugin->kind == FOR_CALLS ? MOST_BUSES : 1);
+    try_direction(plugin, V3_INPUT, plugin->kind != PLAIN ? MOST_BUSES : 1);
     try_direction(plugin, V3_OUTPUT, 1);
     SUCCEEDS(can_process_sample_size, plugin->processor, V3_SAMPLE_32);
     REFUSES(can_process_sample_size, plugin->processor, V3_SAMPLE_64);
