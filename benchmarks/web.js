@@ -1,5 +1,5 @@
 // node's part of web.py. For each line "SYSTEM FIRST END" it cleans those samples, and answers
-// with the processor seconds that this took, over all of its threads.
+// with the CPU seconds that this took, over all of its threads.
 
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
@@ -33,11 +33,13 @@ async function rnnoise(name, options) {
 
 const plain = await createProcessor(rate);
 const cancelling = await createProcessor(rate, { cancelEcho: true });
+const deep = await createProcessor(rate, { deep: true });
 const small = await rnnoise("rnnoise.js", { wasmBinary: jitsis("rnnoise.wasm") });
 const large = await rnnoise("rnnoise-sync.js");
 const systems = {
   default: (at) => plain.process(speech.subarray(at, at + block)),
   echo: (at) => cancelling.process(call.subarray(at, at + block), far.subarray(at, at + block)),
+  deep: (at) => deep.process(speech.subarray(at, at + block)),
   small: (at) => small(speech.subarray(at, at + block)),
   large: (at) => large(speech.subarray(at, at + block)),
 };

@@ -1,6 +1,8 @@
-"""The browser's package in node: its download, and its processor time beside Python and RNNoise.
+"""The browser's package in node: its download, and its CPU time beside Python and RNNoise.
 
 python benchmarks/web.py    builds the package, and installs what package.json lists
+
+It needs the model: run `livederev model fetch` first.
 """
 
 import argparse
@@ -30,18 +32,15 @@ def print_downloads(site: Path) -> None:
 
     loaded = ("controls.js", "parts.js", "kernels.js", "livederev-worklet.js")
     code = [site / "livederev.js", *site.glob("lib/*"), *(site / "built" / x for x in loaded)]
+
+    def row(rate: int) -> list[int | str]:
+        plain, echo, deep = (site / f"built/state-{rate}{x}.js" for x in ("", "-echo", "-deep"))
+        forms = [plain], [plain, echo], [plain, echo, deep, site / "built/weights.js"]
+        return [rate, *(f"{kilobytes(*code, *files):.0f}" for files in forms)]
+
     print_table(
-        ["Rate", "Download, kB gzipped", "With `cancelEcho`"],
-        (
-            [
-                rate,
-                *(
-                    f"{kilobytes(*code, site / f'built/state-{rate}{x}.js'):.0f}"
-                    for x in ("", "-echo")
-                ),
-            ]
-            for rate in (16_000, 44_100, 48_000, 96_000, 192_000)
-        ),
+        ["Rate", "Download, kB gzipped", "With `cancelEcho`", "With `deep`"],
+        map(row, (16_000, 44_100, 48_000, 96_000, 192_000)),
     )
 
 
@@ -60,6 +59,7 @@ def print_speeds(site: Path, seconds: int) -> None:
     call = speech + np.roll(far, RATE // 10)
     np.stack([speech, call, far]).tofile(site / "sounds.f32")
     plain, cancelling = Dereverberator(RATE), Dereverberator(RATE, config=Config(cancel_echo=True))
+    deep = Dereverberator(RATE, config=Config(deep=True))
     command = ["node", Path(__file__).with_suffix(".js"), site, str(RATE), str(BLOCK)]
     totals: dict[str, float] = defaultdict(float)
     with subprocess.Popen(
@@ -78,6 +78,8 @@ def print_speeds(site: Path, seconds: int) -> None:
             totals["node"] += node_seconds("default", part)
             totals["Python, `cancel_echo`"] += python_seconds(cancelling, call[part], far[part])
             totals["node, `cancelEcho`"] += node_seconds("echo", part)
+            totals["Python, `deep`"] += python_seconds(deep, speech[part], None)
+            totals["node, `deep`"] += node_seconds("deep", part)
             totals["node, Jitsi's rnnoise.wasm"] += node_seconds("small", part)
             totals["node, Jitsi's rnnoise-sync.js"] += node_seconds("large", part)
     heard = (len(speech) // TURN - WARM_UP_TURNS) * TURN / RATE
@@ -85,6 +87,8 @@ def print_speeds(site: Path, seconds: int) -> None:
         ["", "Share of a core", "Time beside Python's"],
         ([name, f"{t / heard:.2%}", f"{t / totals['Python']:.2f}"] for name, t in totals.items()),
     )
+    ratio = totals["node, `deep`"] / totals["Python, `deep`"]
+    print(f"`deep` takes {ratio:.2f} times as long in node as in Python.")
 
 
 def main() -> None:
@@ -94,7 +98,7 @@ def main() -> None:
     subprocess.run([ROOT / "scripts/lint-web", "install"], check=True)
     with tempfile.TemporaryDirectory() as folder:
         build = [sys.executable, "-m", "livederev", "plugin", "build", folder, "--for", "web"]
-        subprocess.run(build, check=True)
+        subprocess.run([*build, "--deep"], check=True)
         print_downloads(Path(folder))
         print_speeds(Path(folder), seconds)
 

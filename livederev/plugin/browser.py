@@ -1,8 +1,8 @@
 """The folder for browsers, which is both a static site and an npm package.
 
-It is a copy of web/, and what this writes into built/. There the WebAssembly and the states lie
-within JavaScript modules, since `import()` is the one way to load a file that every page, worker,
-bundler and node has in common.
+It is a copy of web/, and what this writes into built/. There the WebAssembly, the states and the
+weights lie within JavaScript modules, since `import()` is the one way to load a file that every
+page, worker, bundler and node has in common.
 """
 
 import base64
@@ -14,46 +14,78 @@ from pathlib import Path
 
 from livederev import __version__
 from livederev.config.controls import PARAMETERS
-from livederev.config.settings import Config
+from livederev.dsp.deep.model.choice import default_weights
 from livederev.errors import LivederevError
-from livederev.plugin import packing, ports
+from livederev.plugin import packing, ports, voice, weights_file
 from livederev.plugin.compiler import snapshot
 from livederev.plugin.compiler.linker import Linker
-from livederev.processor import framing_for
 
 SOURCES = Path(__file__).parent / "web"
 DEMO = "page/demo.wav"  # the voice that the page opens on, which the caller adds
+WEIGHTS = "built/weights.js"
+NO_WEIGHTS = b'export default "";\n'  # a placeholder, as Vite refuses to import a missing file
 
 _MANIFEST, _LICENCE = "package.json", "LICENSE"
 _WORKLET = "livederev-worklet.js"
+_STATE_SUFFIXES = {"plain": "", "echo": "-echo", "deep": "-deep"}
 # Bundlers copy a worklet without following its imports, so these become one file.
 _WORKLET_PARTS = ("built/controls.js", "lib/engine.js", "lib/worklet.js")
+_NOT_IN_WORKLET = re.compile(
+    rb"""
+      ^import[ ].*\n
+    | ^export[ ]
+    | ^[ ]*/\*\* (?:(?!\*/)[\s\S])* \*/\n  # a JSDoc comment on lines of its own, as dead weight
+    """,
+    re.MULTILINE | re.VERBOSE,
+)
 # A library without `main`, and a stack of 1 MiB where zig would take 16.
 _LINK_FLAGS = ("-mexec-model=reactor", f"-Wl,-z,stack-size={2**20}")
 
 
 def states() -> dict[str, bytes]:
-    """A module for each rate, and another with the echo canceller, which most never fetch."""
-    return {
-        f"built/{_state_name(rate, has_echo)}": _module_of(
-            packing.as_differences(snapshot.take([rate], [1], [has_echo]))
-        )
-        for rate in snapshot.RATES
-        for has_echo in (False, True)
+    """Three modules for each rate. The later two hold only what their stage adds."""
+    files = {}
+    for rate in snapshot.RATES:
+        forms = [(rate, 1, has_echo, deep) for deep in (False, True) for has_echo in (False, True)]
+        plain, echo, *deep = snapshot.in_parts(forms)
+        for suffix, part in zip(
+            _STATE_SUFFIXES.values(), (plain, echo, b"".join(deep)), strict=True
+        ):
+            files[f"built/state-{rate}{suffix}.js"] = _module_of(packing.as_differences(part))
+    return files
+
+
+def weights() -> dict[str, bytes]:
+    """The one file in which a build with --deep differs."""
+    packed = default_weights()
+    widths = {
+        weights_file.HEADER_SIZE + offset: array.itemsize
+        for offset, array in packed.block.arrays.items()
     }
+    return {WEIGHTS: _exported(packing.gzip_in_planes(weights_file.encode(packed), widths))}
+
+
+def are_usable_weights(module: bytes) -> bool:
+    """Whether this version can run what an earlier build's `weights` wrote."""
+    try:
+        gzipped = base64.b64decode(module.partition(b'"')[2].rpartition(b'"')[0])
+        return weights_file.is_usable(packing.gunzip_planes(gzipped))
+    except ValueError:
+        return False
 
 
 def package(linker: Linker, compiled: list[Path]) -> dict[str, bytes]:
-    """All but the states. The manifest comes first, so that a half-written folder is known."""
+    """All but states and weights. The manifest comes first, to mark a half-written folder."""
     files = {_MANIFEST: _manifest(), _LICENCE: _licence()}
     for path in sorted(SOURCES.rglob("*.*")):
         files[path.relative_to(SOURCES).as_posix()] = path.read_bytes()
     files["built/controls.js"], files["built/parts.js"] = _controls(), _parts()
+    files[WEIGHTS] = NO_WEIGHTS
     files["built/kernels.js"] = _module_of(
         linker.link(["engine.c", "web.c"], compiled, _LINK_FLAGS)
     )
     joined = b"\n".join(files[name] for name in _WORKLET_PARTS)
-    worklet = re.sub(rb"^import .*\n|^export ", b"", joined, flags=re.MULTILINE)
+    worklet = _NOT_IN_WORKLET.sub(b"", joined)
     files[f"built/{_WORKLET}"], files["built/worklet-text.js"] = worklet, _module_of(worklet)
     del files["lib/worklet.js"]
     return {name: data for name, data in files.items() if not re.search(r"/.*\.d\.ts$", name)}
@@ -74,12 +106,12 @@ def refuse_foreign(folder: Path) -> None:
         )
 
 
-def _state_name(rate: int, has_echo: bool) -> str:
-    return f"state-{rate}{'-echo' * has_echo}.js"
-
-
 def _module_of(data: bytes) -> bytes:
-    return b'export default "%s";\n' % base64.b64encode(gzip.compress(data, mtime=0))
+    return _exported(gzip.compress(data, mtime=0))
+
+
+def _exported(gzipped: bytes) -> bytes:
+    return b'export default "%s";\n' % base64.b64encode(gzipped)
 
 
 def _controls() -> bytes:
@@ -90,6 +122,7 @@ def _controls() -> bytes:
             "minValue": control.minimum,
             "maxValue": control.maximum,
             "defaultValue": control.default_for(deep=False),
+            "deepDefault": control.default_for(deep=True),
             "isSwitch": control.is_switch,
         }
         for control in PARAMETERS
@@ -102,19 +135,24 @@ def _controls() -> bytes:
 
 def _parts() -> bytes:
     """As web/built/parts.d.ts declares it. A bundler finds only files that are named in full."""
-    rates = "".join(
-        f"  {{ rate: {rate}, latency: {framing_for(rate, Config()).latency}, "
-        f'plain: () => import("./{_state_name(rate, False)}"), '
-        f'withEcho: () => import("./{_state_name(rate, True)}") }},\n'
-        for rate in snapshot.RATES
-    )
+    rates = "".join(f"  {{ {_states_entry(rate)} }},\n" for rate in snapshot.RATES)
     return (
         f"export const STATES = [\n{rates}];\n"
         f"export const PACKING = {{ block: {packing.BLOCK}, stride: {packing.STRIDE} }};\n"
         'export const kernels = () => import("./kernels.js");\n'
+        'export const weights = () => import("./weights.js");\n'
         'export const workletText = () => import("./worklet-text.js");\n'
         f'export const workletUrl = () => new URL("./{_WORKLET}", import.meta.url);\n'
     ).encode()
+
+
+def _states_entry(rate: int) -> str:
+    plain, deep = (voice.create(rate, 1, False, deep)[0].latency for deep in (False, True))
+    imports = (
+        f'{name}: () => import("./state-{rate}{suffix}.js")'
+        for name, suffix in _STATE_SUFFIXES.items()
+    )
+    return f"rate: {rate}, latency: {plain}, deepLatency: {deep}, {', '.join(imports)}"
 
 
 def _manifest() -> bytes:

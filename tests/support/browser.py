@@ -14,6 +14,7 @@ from playwright.sync_api import sync_playwright
 from scipy.signal import resample_poly
 
 from livederev import dereverberate
+from livederev.plugin.browser import WEIGHTS
 from support.listening import follow
 from support.programs import need, run
 from support.signals import RATE, estoi, reverberant, speech
@@ -112,6 +113,16 @@ def served(folder, policy=None):
             yield f"http://127.0.0.1:{site.server_port}/"
         finally:
             site.shutdown()
+
+
+def with_weights(site, copy, module):
+    """Return `copy`, made the site with that text as its weights' file, or for None with none."""
+    if not copy.exists():
+        shutil.copytree(site, copy)
+    (copy / WEIGHTS).unlink(missing_ok=True)
+    if module is not None:
+        (copy / WEIGHTS).write_bytes(module)
+    return copy
 
 
 def fake_microphone(path, sound, rate):

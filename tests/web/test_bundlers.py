@@ -1,27 +1,30 @@
 """The archive that `npm pack` makes, in a project of someone else's."""
 
 import re
+import shutil
 import subprocess
 
 import numpy as np
 import pytest
 
-from livederev import Dereverberator
+from livederev import Config, Dereverberator
+from livederev.plugin.browser import NO_WEIGHTS, WEIGHTS
 from support.browser import STRICT, in_page, served
 from support.plugin import error_db
 from support.programs import ROOT, run
 from support.signals import RATE, reverberant
 
 TOOLS = ROOT / "node_modules/.bin"
-BOTH_WAYS = """async ({createNode, createProcessor}, {sound, rate}) => {
+UNSPLIT_BYTES = 1_677_644  # the bundle with every rate in it, before `deep` was added
+BOTH_WAYS = """async ({createNode, createProcessor}, {sound, rate, deep}) => {
     const context = new OfflineAudioContext(1, sound.length, rate);
     const buffer = context.createBuffer(1, sound.length, rate);
     buffer.copyToChannel(sound, 0);
     const source = new AudioBufferSourceNode(context, {buffer});
-    source.connect(await createNode(context)).connect(context.destination);
+    source.connect(await createNode(context, {deep})).connect(context.destination);
     source.start();
     const rendered = await context.startRendering();
-    return [rendered.getChannelData(0), (await createProcessor(rate)).process(sound)];
+    return [rendered.getChannelData(0), (await createProcessor(rate, {deep})).process(sound)];
 }"""
 
 
@@ -37,11 +40,12 @@ def project(site, tmp_path_factory):
     return folder
 
 
-def check_that_it_cleans(page, address):
+def check_that_it_cleans(page, address, deep=False):
     page.goto(address)
     sound = reverberant(1).astype(np.float32)
-    for found in in_page(page, BOTH_WAYS, sound=sound, rate=RATE):
-        assert error_db(found, Dereverberator(RATE).process(sound)) < -60
+    expected = Dereverberator(RATE, config=Config(deep=deep)).process(sound)
+    for found in in_page(page, BOTH_WAYS, sound=sound, rate=RATE, deep=deep):
+        assert error_db(found, expected) < (-50 if deep else -60)
 
 
 def test_the_archive_has_the_licence_and_types_that_catch_a_mistake(project):
@@ -49,6 +53,9 @@ def test_the_archive_has_the_licence_and_types_that_catch_a_mistake(project):
     (project / "use.ts").write_text("""
         import { createNode, createProcessor } from "livederev";
         const node: AudioWorkletNode = await createNode(new AudioContext(), { depth: 0.5 });
+        await createProcessor(48000, { deep: true });
+        // @ts-expect-error
+        (await createProcessor(48000)).set({ deep: true });
         const dry: Float32Array = (await createProcessor(48000)).process(new Float32Array(1));
         // @ts-expect-error
         await createProcessor(48000, { keep_loudness: true });
@@ -61,6 +68,19 @@ def test_vites_build_under_a_strict_policy(project, page):
     run(TOOLS / "vite", "build", project)
     with served(project / "dist", STRICT) as address:
         check_that_it_cleans(page, address)
+        check_that_it_cleans(page, address, deep=True)
+
+
+def test_a_build_without_the_weights_bundles_too(project, page, tmp_path):
+    folder = shutil.copytree(project, tmp_path / "project", ignore=shutil.ignore_patterns("dist"))
+    (folder / "node_modules/livederev" / WEIGHTS).write_bytes(NO_WEIGHTS)
+    run(TOOLS / "vite", "build", folder)
+    with served(folder / "dist") as address:
+        check_that_it_cleans(page, address)
+        with pytest.raises(Exception, match="has no weights for deep"):
+            check_that_it_cleans(page, address, deep=True)
+    whole = run(TOOLS / "esbuild", folder / "main.js", "--bundle", "--minify", "--format=esm")
+    assert len(whole) <= 1.2 * UNSPLIT_BYTES
 
 
 def test_vites_development_server(project, page):

@@ -1,6 +1,7 @@
 """The page, as a visitor uses it."""
 
 import base64
+import functools
 import re
 
 import numpy as np
@@ -8,8 +9,9 @@ import pytest
 import soundfile
 from playwright.sync_api import expect
 
-from livederev import Config, dereverberate
-from support.browser import estoi_gained, in_page
+from livederev import Config, Dereverberator, dereverberate
+from livederev.plugin.browser import NO_WEIGHTS
+from support.browser import estoi_gained, in_page, served, with_weights
 from support.plugin import error_db
 from support.programs import ffmpeg, wait_until
 from support.signals import RATE, microphones, reverberant, speech
@@ -54,6 +56,12 @@ def saved(page):
     return download.value.suggested_filename, *soundfile.read(
         download.value.path(), dtype="float32"
     )
+
+
+def listen_live(page):
+    page.get_by_role("button", name="Listen live").click()
+    page.get_by_role("button", name="They are on").click()
+    expect(page.locator("#status")).to_contain_text("Talk from")
 
 
 def loudness(sound, folder):
@@ -120,6 +128,68 @@ def test_by_keyboard_alone_it_plays_flips_and_saves_with_the_controls(page, visi
     press("[type=reset]", "Enter")
     expect(page.locator("output[for=depth]")).to_have_text("100%")
     assert error_db(saved(page)[1], dereverberate(demo, rate)) < -60
+
+
+def test_the_deep_switch_loads_the_weights_and_moves_the_default_depth(page, visit, site):
+    weights = []
+    page.context.on("request", lambda request: weights.extend(re.findall("weights", request.url)))
+    visit()
+    assert not weights
+    deep, depth = page.get_by_label("Remove all noise"), page.locator("output[for=depth]")
+    deep.check()
+    expect(depth).to_have_text("50%")
+    demo, rate = soundfile.read(site / "page/demo.wav", dtype="float32")
+    assert error_db(saved(page)[1], dereverberate(demo, rate, Config(deep=True))) < -50
+    assert weights
+    deep.uncheck()
+    expect(depth).to_have_text("100%")
+    assert error_db(saved(page)[1], dereverberate(demo, rate)) < -60
+    page.locator("#depth").fill("0.8")
+    deep.check()
+    expect(depth).to_have_text("80%")
+
+
+def test_without_weights_the_deep_switch_goes_off_and_says_why(page, site, tmp_path):
+    def check_refusal():
+        page.get_by_label("Remove all noise").click()
+        expect(page.locator("#deep-problem")).to_have_text(re.compile("no weights.* --deep"))
+        expect(page.get_by_label("Remove all noise")).not_to_be_checked()
+        expect(page.locator("output[for=depth]")).to_have_text("100%")
+
+    page.context.grant_permissions(["microphone"])
+    with served(with_weights(site, tmp_path / "site", NO_WEIGHTS)) as address:
+        page.goto(address)
+        _, before, _ = saved(page)
+        check_refusal()
+        assert np.array_equal(saved(page)[1], before)
+        listen_live(page)
+        check_refusal()
+        expect(page.locator("#status")).to_contain_text("Talk from")
+
+
+def test_live_the_deep_switch_replaces_the_node(page, visit):
+    page.add_init_script("""window.playing = new Set();
+        window.AudioWorkletNode = class extends AudioWorkletNode {
+            connect(target) { playing.add(this); return super.connect(target); }
+            disconnect() { playing.delete(this); super.disconnect(); }
+        }""")
+
+    def plays_only(deep):
+        """The latency tells which it is."""
+        nodes = page.evaluate("""() => [...playing].map(node => [
+            node.context.sampleRate, node.latencySamples, node.parameters.get("depth").value])""")
+        rate, *found = nodes[0]
+        latency = Dereverberator(rate, config=Config(deep=deep)).latency_samples
+        return len(nodes) == 1 and found == [latency, 0.5 if deep else 1]
+
+    page.context.grant_permissions(["microphone"])
+    visit()
+    listen_live(page)
+    assert plays_only(deep=False)
+    for deep in (True, False):
+        page.get_by_label("Remove all noise").set_checked(deep)
+        wait_until(functools.partial(plays_only, deep), 60, "the new node")
+        expect(page.locator("#status")).to_contain_text("Talk from")
 
 
 def test_the_switch_keeps_the_place_and_the_loudness(page, visit, site, tmp_path):

@@ -9,6 +9,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from livederev import Config, Dereverberator, __version__
+from livederev.config.controls import PARAMETERS
 from livederev.plugin import browser
 from livederev.plugin.compiler import snapshot
 from support.browser import in_node
@@ -17,7 +18,25 @@ from support.programs import ROOT, livederev
 from support.signals import RATE, decibels, estoi, in_room, noise, reverberant, speech
 
 MOST_ERROR_DB = -60
-MOST_DOWNLOAD = 150_000
+MAX_PLAIN_DOWNLOAD = 150_000
+# Gzipped bytes by rate, without and with cancelEcho, of the package when it had no `deep`.
+DOWNLOAD_BEFORE_DEEP = {
+    8000: (78_700, 110_900),
+    11025: (81_000, 113_900),
+    12000: (81_700, 114_400),
+    16000: (82_800, 116_000),
+    22050: (85_700, 119_900),
+    24000: (85_800, 119_900),
+    32000: (88_600, 123_700),
+    44100: (93_600, 130_400),
+    48000: (94_600, 131_300),
+    64000: (98_600, 137_500),
+    88200: (106_600, 149_000),
+    96000: (108_800, 151_500),
+    176400: (127_500, 180_500),
+    192000: (130_500, 184_500),
+}
+MAX_GROWTH = 1.2
 
 # In blocks of many lengths, some of them empty and some longer than the glue takes at once.
 CLEAN = """async ({createProcessor}, {cases}) => {
@@ -140,11 +159,13 @@ REFUSED = {
     "createProcessor(48000, {gain: '3'})": "TypeError: gain .* from -40 to 40",
     "createProcessor(48000, {denoise: 'no'})": "TypeError: denoise .* true or false",
     "createProcessor(48000, {keep_loudness: true})": "TypeError: .*keep_loudness.* keepLoudness",
+    "createProcessor(48000, {deep: 'yes'})": "TypeError: deep .* true or false",
     "createNode({})": "Error: .*In a worker or node, use createProcessor",
     "plain.process([0, 1])": "TypeError: samples .*Array. Give one channel as a Float32Array",
     "plain.process(four, four)": "TypeError: .*Create it with cancelEcho",
     "call.process(four, four.slice(1))": "RangeError: the loudspeaker has 3 .* microphone 4",
     "plain.set({cancelEcho: true})": "TypeError: cancelEcho cannot be changed. Create another",
+    "plain.set({deep: true})": "TypeError: deep cannot be changed. Create another",
     "plain.close(), plain.close(), plain.process(four)": "Error: .*closed. Create another",
     "delete globalThis.WebAssembly, createProcessor(8000)": "Error: .*WebAssembly.* Use Chrome",
 }
@@ -168,12 +189,13 @@ def test_the_worklet_allocates_nothing_while_it_runs(site):
     """The built worklet in a stand-in for its scope, where no optimiser hides an allocation."""
     script = """async (_, {folder, sound}) => {
         const v8 = await import("node:v8"), {load} = await import(`${folder}/lib/loading.js`);
-        const {code, states} = await load(8000, true);
+        const stages = {cancelEcho: true, deep: true};
+        const {code, states, weights} = await load(8000, stages);
         let Cleaner;
         globalThis.AudioWorkletProcessor = class { port = {postMessage() {}}; };
         globalThis.registerProcessor = (_, kind) => Cleaner = kind;
         await import(`${folder}/built/livederev-worklet.js`);
-        const recipe = {states, rate: 8000, cancelEcho: true, controls: new Float32Array(6)};
+        const recipe = {states, rate: 8000, stages, weights, controls: new Float32Array(6)};
         const cleaner = new Cleaner({processorOptions: {code, recipe}});
         const parameters = Object.fromEntries(Cleaner.parameterDescriptors.map(
             ({name}) => [name, Float32Array.of(name === "bypass" ? 0 : 0.7)]));
@@ -196,17 +218,32 @@ def test_the_worklet_allocates_nothing_while_it_runs(site):
     assert 0 <= bytes_a_block < 4 and output.any()  # one number on the heap takes 16
 
 
-@pytest.mark.parametrize(("echo", "highest_rate"), [("", 192000), ("-echo", 88200)])
-def test_the_download_for_one_rate(site, echo, highest_rate):
+def test_the_download_without_deep(site):
     """All the code counts, also that which only some bundlers need."""
 
-    def size(path):
-        return len(gzip.compress(path.read_bytes(), 6))
+    def size(*patterns):
+        paths = (path for pattern in patterns for path in site.glob(pattern))
+        return sum(len(gzip.compress(path.read_bytes(), 6)) for path in paths)
 
-    code = [site / "livederev.js", *site.glob("lib/*"), *site.glob("built/*")]
-    shared = sum(size(path) for path in code if not path.name.startswith("state-"))
-    for rate in (rate for rate in snapshot.RATES if rate <= highest_rate):
-        assert shared + size(site / f"built/state-{rate}{echo}.js") <= MOST_DOWNLOAD, rate
+    shared = size("livederev.js", "lib/*", "built/*") - size("built/state-*", browser.WEIGHTS)
+    for rate, (plain_before, echo_before) in DOWNLOAD_BEFORE_DEEP.items():
+        plain = shared + size(f"built/state-{rate}.js")
+        assert plain <= min(MAX_GROWTH * plain_before, MAX_PLAIN_DOWNLOAD), rate
+        assert plain + size(f"built/state-{rate}-echo.js") <= MAX_GROWTH * echo_before, rate
+
+
+def test_the_types_state_each_control_as_the_table_does(site):
+    declared = (site / "livederev.d.ts").read_text().partition("}")[0]
+    fields = re.findall(r"/\*\* (.*) \*/\s+(\w+)\?: (\w+);", declared)
+    for control, (comment, name, kind) in zip(PARAMETERS, fields, strict=True):
+        assert name.lower() == control.symbol.replace("_", "")
+        assert kind == ("boolean" if control.is_switch else "number")
+        if control.is_switch:
+            assert f"Default {json.dumps(control.default)}" in comment
+        else:
+            limits = f"from {control.minimum:g} to {control.maximum:g}"
+            assert f"{limits}. Default {control.default:g}" in comment
+            assert f" {control.default_for(deep=True):g}" in comment.partition("Default")[2]
 
 
 def test_the_package_has_its_version_and_licence_and_needs_nothing(site):

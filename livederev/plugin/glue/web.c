@@ -14,8 +14,15 @@ EXPORT_AS("allocate") void *web_allocate(size_t bytes) { return malloc(bytes); }
 
 EXPORT_AS("release") void web_release(void *memory) { free(memory); }
 
-EXPORT_AS("create") Engine *web_create(const States *states, double rate, bool has_loudspeaker) {
-    return engine_create(states, rate, 1, has_loudspeaker);
+EXPORT_AS("checkWeights") const Weights *web_check_weights(const void *file, size_t bytes) {
+    return weights_check(file, bytes);
+}
+
+/* With NULL `weights`, the network does not run. */
+EXPORT_AS("create")
+Engine *web_create(const States *states, double rate, bool has_loudspeaker,
+                   const Weights *weights) {
+    return engine_create(states, rate, 1, has_loudspeaker, weights);
 }
 
 EXPORT_AS("destroy") void web_destroy(Engine *engine) { engine_free(engine); }

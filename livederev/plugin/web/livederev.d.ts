@@ -2,7 +2,7 @@
 export interface Controls {
   /** The share of cleaned sound, from 0 to 1. Default 1. */
   strength?: number;
-  /** How far tails are turned down, from 0 to 1. Default 1; ahead of a denoiser, use 0.5. */
+  /** How far tails are turned down, from 0 to 1. Default 1; 0.5 with `deep`, as suits a denoiser. */
   depth?: number;
   /** Also turn down steady noise. Default false. */
   denoise?: boolean;
@@ -17,10 +17,16 @@ export interface Controls {
 export interface Settings extends Controls {
   /** Also remove the echo of a loudspeaker whose sound you supply. Default false. */
   cancelEcho?: boolean;
+  /**
+   * Also remove noise of all kinds, with the neural network DeepFilterNet3. Default false.
+   * It downloads the weights, over 3 MB, and adds 40 ms of latency. Creation rejects unless the
+   * package was built with `--deep` and its weights are intact.
+   */
+  deep?: boolean;
 }
 
 interface Cleaner {
-  /** How late the output is: about 32 ms. */
+  /** The output's latency: about 32 ms, and 40 ms more with `deep`. */
   readonly latencySamples: number;
   /** Forgets the sound and the room, and keeps the controls. */
   reset(): void;

@@ -5,6 +5,8 @@ export interface Control {
   minValue: number;
   maxValue: number;
   defaultValue: number;
+  /** The default with `deep`. */
+  deepDefault: number;
   isSwitch: boolean;
 }
 

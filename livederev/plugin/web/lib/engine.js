@@ -7,7 +7,9 @@
  * @property {WebAssembly.Memory} memory
  * @property {(bytes: number) => number} allocate
  * @property {(memory: number) => void} release
- * @property {(states: number, rate: number, hasLoudspeaker: boolean) => number} create
+ * @property {(file: number, bytes: number) => number} checkWeights
+ * @property {(states: number, rate: number, hasLoudspeaker: boolean,
+ *   weights: number) => number} create
  * @property {(engine: number) => void} destroy
  * @property {(engine: number) => void} reset
  * @property {(engine: number, controls: number, sound: number, played: number,
@@ -15,16 +17,30 @@
  */
 
 /**
+ * The optional stages, which are fixed when an engine is created.
+ * @typedef {{cancelEcho: boolean, deep: boolean}} Stages
+ */
+
+/**
  * @typedef {object} Recipe
  * @property {Uint8Array} states As plugin/compiler/snapshot.py lays them out.
  * @property {number} rate
- * @property {boolean} cancelEcho
+ * @property {Stages} stages
+ * @property {Uint8Array} [weights] Their file. Only an instance's first deep engine needs it.
  * @property {Float32Array} controls The values to start from.
  */
+
+export const REBUILD = 'Run "livederev plugin build FOLDER --for web --deep", and use that build.';
+export const DAMAGED_WEIGHTS = `livederev's weights, built/weights.js, are damaged or from another version. ${REBUILD}`;
+const OUT_OF_MEMORY = "livederev is out of memory. Call close() on those that you are done with.";
 
 /** The most that cross at once. A longer block is taken in pieces. */
 const MOST_FRAMES = 8192;
 const FLOAT_BYTES = Float32Array.BYTES_PER_ELEMENT;
+const CACHE_LINE = 64;
+
+/** @type {WeakMap<Kernels, number>} Each instance's one copy of the weights, which it keeps. */
+const sharedWeights = new WeakMap();
 
 /**
  * All engines of a thread share one instance, as a browser has room for only some dozens.
@@ -37,6 +53,26 @@ export function start(instance) {
   );
   exports._initialize();
   return exports;
+}
+
+/**
+ * @param {Kernels} kernels
+ * @param {Uint8Array} file
+ */
+function weightsIn(kernels, file = new Uint8Array()) {
+  let weights = sharedWeights.get(kernels);
+  if (weights) return weights;
+  const memory = kernels.allocate(file.length + CACHE_LINE) >>> 0;
+  if (!memory) throw new Error(OUT_OF_MEMORY);
+  const fileAt = Math.ceil(memory / CACHE_LINE) * CACHE_LINE;
+  new Uint8Array(kernels.memory.buffer).set(file, fileAt);
+  weights = kernels.checkWeights(fileAt, file.length);
+  if (!weights) {
+    kernels.release(memory);
+    throw new Error(DAMAGED_WEIGHTS);
+  }
+  sharedWeights.set(kernels, weights);
+  return weights;
 }
 
 export class Engine {
@@ -57,7 +93,8 @@ export class Engine {
    * @param {Kernels} kernels
    * @param {Recipe} recipe
    */
-  constructor(kernels, { states, rate, cancelEcho, controls }) {
+  constructor(kernels, { states, rate, stages, weights, controls }) {
+    const weightsAt = stages.deep ? weightsIn(kernels, weights) : 0;
     const soundBytes = MOST_FRAMES * FLOAT_BYTES;
     this.controls = controls;
     this.#kernels = kernels;
@@ -69,11 +106,11 @@ export class Engine {
     this.#engine = 0;
     if (this.#soundAt) {
       new Uint8Array(kernels.memory.buffer).set(states, this.#statesAt);
-      this.#engine = kernels.create(this.#statesAt, rate, cancelEcho);
+      this.#engine = kernels.create(this.#statesAt, rate, stages.cancelEcho, weightsAt);
     }
     if (!this.#engine) {
       kernels.release(this.#soundAt);
-      throw new Error("livederev is out of memory. Call close() on those that you are done with.");
+      throw new Error(OUT_OF_MEMORY);
     }
   }
 

@@ -1,42 +1,59 @@
-// Fetches the code once, and each rate's starting state when it is first asked for.
+// Fetches the code, a rate's starting state and the weights, each once and when it is first needed.
 
-import { kernels, STATES } from "../built/parts.js";
-import { bytesOf, summed } from "./unpacking.js";
+import { kernels, STATES, weights } from "../built/parts.js";
+import { DAMAGED_WEIGHTS, REBUILD } from "./engine.js";
+import { bytesOf, gunzip, interleaved, joined, summed } from "./unpacking.js";
 
 /** @import { Part } from "../built/parts.js" */
+/** @import { Stages } from "./engine.js" */
 
 /** These have WebAssembly's SIMD and DecompressionStream. */
 export const NEWER_BROWSER = "Use Chrome 91, Firefox 114, Safari 16.4 or node 20, or a later one.";
 
-/** @type {ReturnType<typeof compile> | undefined} */
-let compiling;
-/** @type {Map<Part, Promise<Uint8Array>>} */
-const unpacked = new Map();
+/** @type {Map<Part, Promise<unknown>>} */
+const loaded = new Map();
 
 /**
  * A rate with no state of its own borrows the nearest one's, as in every plugin.
  * @param {number} rate
- * @param {boolean} cancelEcho
+ * @param {Stages} stages
  */
-export async function load(rate, cancelEcho) {
+export async function load(rate, { cancelEcho, deep }) {
   if (typeof WebAssembly === "undefined" || typeof DecompressionStream === "undefined") {
     throw new Error(`livederev needs WebAssembly and DecompressionStream. ${NEWER_BROWSER}`);
   }
   const distance = (/** @type {{rate: number}} */ state) => Math.abs(Math.log(state.rate / rate));
   const nearest = STATES.reduce((best, state) => (distance(state) < distance(best) ? state : best));
-  compiling ??= compile().catch((error) => {
-    compiling = undefined;
-    throw error;
-  });
-  const [{ code, module }, states] = await Promise.all([
-    compiling,
-    statesOf(cancelEcho ? nearest.withEcho : nearest.plain),
+  const parts = [nearest.plain];
+  if (cancelEcho || deep) parts.push(nearest.echo);
+  if (deep) parts.push(nearest.deep);
+  const [{ code, module }, states, weightsFile] = await Promise.all([
+    once(kernels, compile),
+    Promise.all(parts.map((part) => once(part, unpackState))).then(joined),
+    deep ? once(weights, unpackWeights) : undefined,
   ]);
-  return { code, module, states, latencySamples: nearest.latency };
+  const latencySamples = deep ? nearest.deepLatency : nearest.latency;
+  return { code, module, states, weights: weightsFile, latencySamples };
 }
 
-async function compile() {
-  const code = await bytesOf(kernels);
+/**
+ * A failure is not kept, so the next call tries again.
+ * @template Result
+ * @param {Part} part
+ * @param {(part: Part) => Promise<Result>} unpack
+ */
+function once(part, unpack) {
+  if (!loaded.has(part)) {
+    const loading = unpack(part);
+    loading.catch(() => loaded.delete(part));
+    loaded.set(part, loading);
+  }
+  return /** @type {Promise<Result>} */ (loaded.get(part));
+}
+
+/** @param {Part} part */
+async function compile(part) {
+  const code = await bytesOf(part);
   try {
     return { code, module: await WebAssembly.compile(code) };
   } catch (cause) {
@@ -49,12 +66,24 @@ async function compile() {
 }
 
 /** @param {Part} part */
-function statesOf(part) {
-  let states = unpacked.get(part);
-  if (!states) {
-    states = bytesOf(part).then(summed);
-    states.catch(() => unpacked.delete(part));
-    unpacked.set(part, states);
+async function unpackState(part) {
+  return summed(await bytesOf(part));
+}
+
+/** @param {Part} part */
+async function unpackWeights(part) {
+  const { default: text } = await part().catch((cause) => {
+    if (cause instanceof SyntaxError) throw new Error(DAMAGED_WEIGHTS, { cause });
+    throw new Error(
+      `livederev could not load its weights, built/weights.js (${cause.message}). ` +
+        `Check the connection, and reload. If the file is missing: ${REBUILD}`,
+      { cause },
+    );
+  });
+  if (text === "") throw new Error(`this build of livederev has no weights for deep. ${REBUILD}`);
+  try {
+    return interleaved(await gunzip(text));
+  } catch (cause) {
+    throw new Error(DAMAGED_WEIGHTS, { cause });
   }
-  return states;
 }

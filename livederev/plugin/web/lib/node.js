@@ -12,29 +12,33 @@ const CLOSED_CONTEXT = "the AudioContext is closed. Give createNode a new one.";
 
 /** @type {WeakMap<BaseAudioContext, Promise<void>>} */
 const registered = new WeakMap();
+/** @type {WeakSet<BaseAudioContext>} Their audio threads are spared another copy of the weights. */
+const haveWeights = new WeakSet();
 
 /** @type {typeof Public.createNode} */
 export async function createNode(context, settings = {}) {
   requireWorklets(context);
   const rate = context.sampleRate;
   requireRate(rate, "Create the context with another: new AudioContext({ sampleRate: 48000 }).");
-  const { controls, cancelEcho } = readSettings(settings);
-  const [{ code, states, latencySamples }] = await Promise.all([
-    load(rate, cancelEcho),
+  const { controls, stages } = readSettings(settings);
+  const [{ code, states, weights, latencySamples }] = await Promise.all([
+    load(rate, stages),
     register(context),
   ]);
   if (context.state === "closed") throw new Error(CLOSED_CONTEXT);
+  const recipe = { states, rate, stages, controls, ...(!haveWeights.has(context) && { weights }) };
   const node = new AudioWorkletNode(context, PROCESSOR_NAME, {
-    numberOfInputs: cancelEcho ? 2 : 1,
+    numberOfInputs: stages.cancelEcho ? 2 : 1,
     // The browser mixes each input down, and spreads the output over both ears.
     channelCount: 1,
     channelCountMode: "explicit",
     outputChannelCount: [1],
     parameterData: Object.fromEntries(CONTROLS.map(({ name }, place) => [name, controls[place]])),
     // The code goes as bytes, since not every browser lets a compiled module cross.
-    processorOptions: { code, recipe: { states, rate, cancelEcho, controls } },
+    processorOptions: { code, recipe },
   });
   await untilReady(node);
+  if (stages.deep) haveWeights.add(context);
   return Object.assign(node, {
     latencySamples,
     reset: () => node.port.postMessage("reset"),

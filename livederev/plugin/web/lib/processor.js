@@ -16,10 +16,16 @@ const dropped = new FinalizationRegistry((engine) => engine.close());
 /** @type {typeof Public.createProcessor} */
 export async function createProcessor(sampleRate, settings = {}) {
   requireRate(sampleRate, "Give it in Hz, and resample a sound that lies outside.");
-  const { controls, cancelEcho } = readSettings(settings);
-  const { module, states, latencySamples } = await load(sampleRate, cancelEcho);
+  const { controls, stages } = readSettings(settings);
+  const { module, states, weights, latencySamples } = await load(sampleRate, stages);
   starting ??= WebAssembly.instantiate(module).then(start);
-  const engine = new Engine(await starting, { states, rate: sampleRate, cancelEcho, controls });
+  const engine = new Engine(await starting, {
+    states,
+    rate: sampleRate,
+    stages,
+    weights,
+    controls,
+  });
   // The methods hold this, so that one which is kept without its processor keeps the engine too.
   const owner = { engine };
   dropped.register(owner, engine);
@@ -34,7 +40,7 @@ export async function createProcessor(sampleRate, settings = {}) {
     process(samples, loudspeaker) {
       requireSamples("samples", samples);
       const played = loudspeaker ?? undefined;
-      if (played !== undefined) requireLoudspeaker(played, samples.length, cancelEcho);
+      if (played !== undefined) requireLoudspeaker(played, samples.length, stages.cancelEcho);
       const cleaned = new Float32Array(samples.length);
       open().run(samples, played, cleaned);
       return cleaned;

@@ -4,6 +4,7 @@ import { CONTROLS } from "../built/controls.js";
 import { STATES } from "../built/parts.js";
 
 /** @import { Control } from "../built/controls.js" */
+/** @import { Stages } from "./engine.js" */
 
 const LEAST_RATE = STATES[0].rate;
 const MOST_RATE = STATES[STATES.length - 1].rate;
@@ -22,15 +23,18 @@ export function requireRate(rate, remedy) {
 
 /**
  * @param {unknown} settings
- * @returns {{controls: Float32Array, cancelEcho: boolean}}
+ * @returns {{controls: Float32Array, stages: Stages}}
  */
 export function readSettings(settings) {
-  const { cancelEcho = false, ...changes } = asRecord(settings);
-  const defaults = Float32Array.from(CONTROLS, (control) => control.defaultValue);
-  return {
-    controls: withChanges(defaults, changes),
+  const { cancelEcho = false, deep = false, ...changes } = asRecord(settings);
+  const stages = {
     cancelEcho: Boolean(switchValue("cancelEcho", cancelEcho)),
+    deep: Boolean(switchValue("deep", deep)),
   };
+  const defaults = Float32Array.from(CONTROLS, (control) =>
+    stages.deep ? control.deepDefault : control.defaultValue,
+  );
+  return { controls: withChanges(defaults, changes), stages };
 }
 
 /**
@@ -67,9 +71,11 @@ function asRecord(settings) {
 
 /** @param {string} name */
 function explainUnknown(name) {
-  if (name === "cancelEcho") return "cancelEcho cannot be changed. Create another processor.";
+  if (name === "cancelEcho" || name === "deep") {
+    return `${name} cannot be changed. Create another processor.`;
+  }
   const names = CONTROLS.map((control) => control.name).join(", ");
-  return `livederev has no setting ${shown(name)}. Use ${names} or cancelEcho.`;
+  return `livederev has no setting ${shown(name)}. Use ${names}, cancelEcho or deep.`;
 }
 
 /**

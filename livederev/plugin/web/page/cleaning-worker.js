@@ -4,7 +4,7 @@ import { createProcessor } from "../livederev.js";
 import { equalGains } from "./loudness.js";
 import { levelsOf, shade } from "./spectrogram.js";
 
-/** @import { Controls } from "../livederev.js" */
+/** @import { Settings } from "../livederev.js" */
 /** @import { Clip } from "./clip.js" */
 /** @import { Report, Result } from "./cleaning.js" */
 
@@ -19,9 +19,9 @@ const GLARE_DB = 6;
  */
 const report = (message, transfer = []) => postMessage(message, { transfer });
 
-onmessage = async (/** @type {MessageEvent<{clip: Clip, controls: Controls}>} */ { data }) => {
+onmessage = async (/** @type {MessageEvent<{clip: Clip, settings: Settings}>} */ { data }) => {
   try {
-    const result = compare(data.clip, await clean(data.clip, data.controls));
+    const result = compare(data.clip, await clean(data.clip, data.settings));
     report(
       { result },
       result.after.channels.map((channel) => channel.buffer),
@@ -32,13 +32,13 @@ onmessage = async (/** @type {MessageEvent<{clip: Clip, controls: Controls}>} */
 };
 
 /**
- * Each channel by itself, and without the delay.
+ * Each channel by itself, and without the latency.
  * @param {Clip} clip
- * @param {Controls} controls
+ * @param {Settings} settings
  * @returns {Promise<Clip>}
  */
-async function clean({ channels, rate }, controls) {
-  const fx = await createProcessor(rate, controls);
+async function clean({ channels, rate }, settings) {
+  const fx = await createProcessor(rate, settings);
   const [frames, second] = [channels[0].length, Math.round(rate)];
   const cleaned = channels.map((channel, c) => {
     const late = new Float32Array(frames + fx.latencySamples);

@@ -2,7 +2,7 @@
 
 import { Problem } from "./clip.js";
 
-/** @import { Controls } from "../livederev.js" */
+/** @import { Settings } from "../livederev.js" */
 /** @import { Clip } from "./clip.js" */
 
 /**
@@ -24,12 +24,12 @@ let idle;
 
 /**
  * @param {Clip} clip
- * @param {Controls} controls
+ * @param {Settings} settings
  * @param {(share: number) => void} onProgress
  * @param {AbortSignal} signal
  * @returns {Promise<Result>}
  */
-export function clean(clip, controls, onProgress, signal) {
+export function clean(clip, settings, onProgress, signal) {
   signal.throwIfAborted();
   const worker =
     idle ?? new Worker(new URL("./cleaning-worker.js", import.meta.url), { type: "module" });
@@ -46,11 +46,11 @@ export function clean(clip, controls, onProgress, signal) {
       giveUp(new Problem("The cleaning could not start. Reload the page, or use a newer browser."));
     worker.onmessage = (/** @type {MessageEvent<Report>} */ { data }) => {
       if ("share" in data) return onProgress(data.share);
-      if ("failure" in data) return giveUp(new Problem(`The cleaning failed: ${data.failure}`));
+      if ("failure" in data) return giveUp(new Error(data.failure));
       signal.removeEventListener("abort", onAbort);
       idle = worker;
       resolve(data.result);
     };
-    worker.postMessage({ clip, controls });
+    worker.postMessage({ clip, settings });
   });
 }

@@ -5,7 +5,7 @@ import { Comparison } from "./comparison.js";
 import * as pictures from "./pictures.js";
 import { binsOfRows, COLUMNS_A_SECOND, shade, windowFor } from "./spectrogram.js";
 
-/** @import { Controls, LivederevNode } from "../livederev.js" */
+/** @import { LivederevNode, Settings } from "../livederev.js" */
 /** @import { Microphone } from "./microphone.js" */
 
 /** There is no whole clip to measure, so livederev itself keeps the two sides equally loud. */
@@ -14,49 +14,45 @@ const EQUALLY_LOUD = { keepLoudness: true, gain: 0 };
 const TOP_DB = -30;
 
 export class Live {
-  #node;
+  #source;
+  #inStep;
   #comparison;
   #analysers;
   #bins;
   #levels;
   #columnsDrawn;
+  /** @type {{node: LivederevNode, deep: boolean} | undefined} */
+  #running;
+  /** @type {Promise<LivederevNode> | undefined} The node that is to replace it. */
+  #next;
 
   /**
-   * It runs until the microphone's context is closed.
+   * "After" is silent until the first `set`. It runs until the microphone's context is closed.
    * @param {Microphone} microphone
-   * @param {Controls} controls
    * @param {boolean} isAfter
    */
-  static async start({ context, source }, controls, isAfter) {
-    const node = await createNode(context, { ...controls, ...EQUALLY_LOUD });
-    return new Live(source, node, new Comparison(context, isAfter));
-  }
-
-  /**
-   * @param {AudioNode} source
-   * @param {LivederevNode} node
-   * @param {Comparison} comparison
-   */
-  constructor(source, node, comparison) {
-    const { context } = node;
-    const delayTime = node.latencySamples / context.sampleRate;
-    const inStep = new DelayNode(context, {
-      delayTime,
-      channelCount: 1,
-      channelCountMode: "explicit",
-    });
+  constructor({ context, source }, isAfter) {
     const analysis = { fftSize: windowFor(context.sampleRate), smoothingTimeConstant: 0 };
+    this.#source = source;
+    this.#inStep = new DelayNode(context, { channelCount: 1, channelCountMode: "explicit" });
+    this.#comparison = new Comparison(context, isAfter);
     this.#analysers = {
       before: new AnalyserNode(context, analysis),
       after: new AnalyserNode(context, analysis),
     };
-    source.connect(inStep).connect(this.#analysers.before).connect(comparison.before);
-    source.connect(node).connect(this.#analysers.after).connect(comparison.after);
-    this.#node = node;
-    this.#comparison = comparison;
+    source.connect(this.#inStep).connect(this.#analysers.before).connect(this.#comparison.before);
+    this.#analysers.after.connect(this.#comparison.after);
     this.#bins = binsOfRows(context.sampleRate);
     this.#levels = new Float32Array(analysis.fftSize / 2);
     this.#columnsDrawn = this.#columnsDue();
+  }
+
+  get isDeep() {
+    return this.#running?.deep ?? false;
+  }
+
+  get isLoading() {
+    return this.#next !== undefined;
   }
 
   /** @param {boolean} isAfter */
@@ -64,11 +60,30 @@ export class Live {
     this.#comparison.choose(isAfter);
   }
 
-  /** @param {Controls} controls */
-  set(controls) {
-    for (const [name, value] of Object.entries({ ...controls, ...EQUALLY_LOUD })) {
-      const parameter = this.#node.parameters.get(name);
-      if (parameter) parameter.value = Number(value);
+  /**
+   * A change of `deep` takes a new node. The old one plays until that is ready, and the last call
+   * wins.
+   * @param {Settings} settings
+   */
+  async set({ deep = false, ...rest }) {
+    const controls = { ...rest, ...EQUALLY_LOUD };
+    if (this.#running?.deep === deep) {
+      this.#next = undefined;
+      for (const [name, value] of Object.entries(controls)) {
+        const parameter = this.#running.node.parameters.get(name);
+        if (parameter) parameter.value = Number(value);
+      }
+      return;
+    }
+    const next = (this.#next = createNode(this.#source.context, { ...controls, deep }));
+    try {
+      const node = await next;
+      if (next === this.#next) this.#play(node, deep);
+      else node.close();
+    } catch (error) {
+      if (next === this.#next && this.#source.context.state !== "closed") throw error;
+    } finally {
+      if (next === this.#next) this.#next = undefined;
     }
   }
 
@@ -83,7 +98,21 @@ export class Live {
     }
   }
 
+  /**
+   * @param {LivederevNode} node
+   * @param {boolean} deep
+   */
+  #play(node, deep) {
+    if (this.#running) {
+      this.#source.disconnect(this.#running.node);
+      this.#running.node.close();
+    }
+    this.#source.connect(node).connect(this.#analysers.after);
+    this.#inStep.delayTime.value = node.latencySamples / node.context.sampleRate;
+    this.#running = { node, deep };
+  }
+
   #columnsDue() {
-    return Math.floor(this.#node.context.currentTime * COLUMNS_A_SECOND);
+    return Math.floor(this.#source.context.currentTime * COLUMNS_A_SECOND);
   }
 }

@@ -3,6 +3,7 @@
 import { clean } from "./cleaning.js";
 import { Problem } from "./clip.js";
 import * as controls from "./controls.js";
+import { LOADING, withFallback } from "./deep-switch.js";
 import { button, element } from "./elements.js";
 import { Live } from "./live.js";
 import { clearProblem, showProblem, showStatus, showTitle, showWork } from "./messages.js";
@@ -15,6 +16,7 @@ import * as stage from "./stage.js";
 /** @typedef {(signal: AbortSignal) => Promise<Take | undefined>} Source */
 
 const READY = "Press Play, then flip between Before and After.";
+const LISTENING = "Talk from a step or two away, and flip between Before and After.";
 const ASKING = "Waiting for the microphone. Your browser may ask you to allow it.";
 
 /** Each new task ends the one before. */
@@ -64,13 +66,19 @@ function isUpToDate() {
 /** @param {AbortSignal} signal */
 async function cleanTake(signal) {
   if (!take || isUpToDate()) return;
-  const [mine, wanted] = [take, controls.read()];
+  const mine = take;
   const onProgress = (/** @type {number} */ share) => showWork("Taking the room out…", share);
   if (cleaned && cleaned.take !== mine) stage.setAside();
   showTitle(mine.title);
-  onProgress(0);
-  stage.show(mine, await clean(mine.clip, wanted, onProgress, signal));
-  cleaned = { take: mine, controls: JSON.stringify(wanted) };
+  await withFallback(
+    async (settings) => {
+      if (settings.deep) showWork(LOADING);
+      else onProgress(0);
+      stage.show(mine, await clean(mine.clip, settings, onProgress, signal));
+      cleaned = { take: mine, controls: JSON.stringify(settings) };
+    },
+    () => signal.aborted,
+  );
 }
 
 /** @type {Source} */
@@ -106,20 +114,31 @@ function recording(signal) {
 function listening(signal) {
   showWork(ASKING);
   return withMicrophone(signal, async (microphone) => {
-    const started = await Live.start(microphone, controls.read(), stage.isAfter());
     signal.throwIfAborted();
     const stopped = stage.lend(signal);
-    live = started;
-    live.set(controls.read());
+    live = new Live(microphone, stage.isAfter());
     stage.showLive(live);
     showTitle("Your microphone, live");
-    showStatus("Talk from a step or two away, and flip between Before and After.");
     const lost = microphone.lost.then(() => {
       throw new Problem("The microphone has gone. Plug it in or allow it again, and start anew.");
     });
-    await Promise.race([stopped, lost]);
+    const ended = Promise.race([stopped, lost]);
+    await Promise.race([ended, adjustLive()]);
+    await ended;
     return undefined;
   });
+}
+
+/** Brings the live sound, if there is one, up to date with the controls. */
+async function adjustLive() {
+  const mine = live;
+  if (!mine) return;
+  const isOver = () => live !== mine;
+  await withFallback(async (settings) => {
+    if (settings.deep && !mine.isDeep) showWork(LOADING);
+    await mine.set(settings);
+  }, isOver);
+  if (!isOver() && !mine.isLoading) showStatus(LISTENING);
 }
 
 function acceptDrops() {
@@ -149,7 +168,7 @@ chooser.addEventListener("change", () => {
 });
 button("live").addEventListener("click", () => warning.showModal());
 button("listen").addEventListener("click", () => begin(listening));
-controls.watch(() => (isOpening ? live?.set(controls.read()) : begin()));
+controls.watch(() => (isOpening ? adjustLive().catch(showProblem) : begin()));
 acceptDrops();
 element("unstarted", HTMLElement).remove();
 begin(example);
