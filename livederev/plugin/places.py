@@ -6,19 +6,20 @@ import os
 from pathlib import Path
 
 from livederev.errors import LivederevError
-from livederev.plugin import microphone
-from livederev.plugin.ports import BUNDLE, CALL_LIBRARY, LIBRARY, VST3_BUNDLE
+from livederev.plugin import lv2, microphone, weights_file
+from livederev.plugin.ports import LV2_BUNDLE, PLUGINS, VST3_BUNDLE
 from livederev.plugin.systems import System
 
-_LV2_FILES = (LIBRARY, "livederev.ttl", "manifest.ttl")
+_LADSPA_FILES = (*(plugin.library for plugin in PLUGINS), weights_file.NAME)
+_LV2_FILES = {*(p.lv2_library for p in PLUGINS), lv2.DESCRIPTION, lv2.MANIFEST, weights_file.NAME}
 
 
-def ladspa_library(name: str = LIBRARY) -> Path:
+def ladspa_library(name: str) -> Path:
     return Path.home() / ".ladspa" / name
 
 
 def lv2_bundle() -> Path:
-    return Path.home() / ".lv2" / BUNDLE
+    return Path.home() / ".lv2" / LV2_BUNDLE
 
 
 def vst3_bundle(system: System) -> Path:
@@ -37,6 +38,11 @@ def microphone_file() -> Path:
 
 def script_file() -> Path:
     return microphone_file().with_name(microphone.SCRIPT_FILE)
+
+
+def installed(system: System, name: str) -> Path:
+    """Where a file of a build goes."""
+    return _homes(system)[name.partition("/")[0]].parent / name
 
 
 def refuse_foreign_microphone() -> None:
@@ -64,9 +70,8 @@ def write(files: dict[Path, bytes]) -> list[Path]:
 def install(
     system: System, built: dict[str, bytes], configuration: str | None, script: bytes | None = None
 ) -> list[Path]:
-    """Return where each format went. With no `configuration`, a microphone stays as it is."""
-    homes = _homes(system)
-    files = {homes[name.partition("/")[0]].parent / name: data for name, data in built.items()}
+    """Return each format's folder. With no `configuration`, a microphone stays as it is."""
+    files = {installed(system, name): data for name, data in built.items()}
     if script:
         files[script_file()] = script
     if configuration:
@@ -75,7 +80,7 @@ def install(
     write({_record(system): json.dumps(made).encode()})
     if configuration and not script and _is_ours(script_file()):
         script_file().unlink()
-    return list(homes.values())
+    return list(dict.fromkeys(path.parent for path in _homes(system).values()))
 
 
 def remove(system: System) -> list[Path]:
@@ -87,7 +92,7 @@ def remove(system: System) -> list[Path]:
         (folders if path.is_dir() else paths).append(path)
     if system.family == "linux":
         folders.append(lv2_bundle())
-        paths += [*map(ladspa_library, (LIBRARY, CALL_LIBRARY))]
+        paths += [*map(ladspa_library, _LADSPA_FILES)]
         paths += [lv2_bundle() / name for name in _LV2_FILES]
     found = [path for path in [*paths, _record(system)] if path.exists()]
     for path in found:
@@ -102,7 +107,7 @@ def _homes(system: System) -> dict[str, Path]:
     """By the names that a build gives them."""
     paths = [vst3_bundle(system)]
     if system.family == "linux":
-        paths += [lv2_bundle(), *map(ladspa_library, (LIBRARY, CALL_LIBRARY))]
+        paths += [lv2_bundle(), *map(ladspa_library, _LADSPA_FILES)]
     return {path.name: path for path in paths}
 
 

@@ -1,15 +1,15 @@
 """The VST3 in a host of our own that does all that hosts may, under each kind of watch."""
 
-import functools
+import shutil
 
 import pytest
 
-from livederev.plugin import ports
-from livederev.plugin.compiler import linker, steps
+from livederev.plugin import bundles, ports
+from livederev.plugin.compiler import linker
 from livederev.plugin.systems import this_one
 from releasing import listening
 from releasing.hosting import HEADERS, Host, compile_host
-from support.plugin import built
+from support.plugin import built, kernels
 from support.programs import need
 
 
@@ -21,16 +21,11 @@ def gcc():
     return linker.Linker(this_one(), ["gcc"])
 
 
-@functools.cache
-def kernels():
-    built()  # which compiles them, one test process at a time
-    return [*steps.machine_code(steps.compile_kernels(), this_one()), steps.states(this_one())]
-
-
 def sanitised(gcc, folder, sanitisers):
     flags = [f"-fsanitize={sanitisers}", "-fno-sanitize-recover=all", "-O1"]
-    library = folder / "livederev.so"
-    library.write_bytes(gcc.link(["engine.c", "vst3.c"], kernels(), flags))
+    bundle = shutil.copytree(built() / ports.VST3_BUNDLE, folder / ports.VST3_BUNDLE)
+    library = bundle / "Contents" / this_one().binary
+    library.write_bytes(gcc.link(bundles.VST3_GLUE, kernels(), flags))
     return Host(compile_host(gcc, folder, flags), library)
 
 
@@ -38,6 +33,7 @@ def test_it_misuses_no_memory_and_gives_what_python_does(gcc, tmp_path):
     host = sanitised(gcc, tmp_path, "address,undefined,float-cast-overflow")
     assert host.run_trials()
     assert listening.compare(host.play) < -60
+    assert listening.compare(host.play, listening.DEEP_CASES) < -50
 
 
 def test_controls_may_be_moved_from_another_thread(gcc, tmp_path):

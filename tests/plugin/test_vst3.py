@@ -1,6 +1,5 @@
 """The VST3 in pedalboard, whose host is the one that JUCE gives many editors."""
 
-import struct
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from livederev import Config, Dereverberator, dereverberate
-from support.plugin import built, error_db
+from support.plugin import built, error_db, preset
 from support.signals import reverberant
 
 CLASSES = ["livederev", "livederev_call"]
@@ -31,9 +30,9 @@ def through(plugin, sound, rate=48000, **options):
     return plugin(np.ascontiguousarray(sound.T), rate, **options).T
 
 
-def test_it_has_two_classes_with_named_controls():
+def test_it_has_three_classes_with_named_controls():
     bundle = str(built() / "livederev.vst3")
-    assert pedalboard.VST3Plugin.get_plugin_names_for_file(bundle) == CLASSES
+    assert pedalboard.VST3Plugin.get_plugin_names_for_file(bundle) == [*CLASSES, "livederev_deep"]
     shown = [(each.name, each.label, each.string_value) for each in load().parameters.values()]
     assert shown == [
         ("Strength", None, "1.000"),
@@ -100,14 +99,8 @@ def test_the_first_versions_state_still_loads():
 
 
 def test_the_ids_that_projects_hold_stay():
-    assert [load(name).preset_data[8:40] for name in CLASSES] == [
+    assert [load(name).preset_data[8:40] for name in (*CLASSES, "livederev_deep")] == [
         b"6C6976656465726576C41D7A93E05B01",
         b"6C6976656465726576C41D7A93E05B02",
+        b"6C6976656465726576C41D7A93E05B03",
     ]
-
-
-def preset(state, plugin):
-    """A .vstpreset: its kind and class, the component's state, and a list that points to that."""
-    start = 48
-    head = plugin.preset_data[:40] + struct.pack("<q", start + len(state))
-    return head + state + struct.pack("<4si4sqq", b"List", 1, b"Comp", start, len(state))

@@ -1,4 +1,6 @@
-/* LV2. ports.py writes the description that hosts read beside this. */
+/* LV2. lv2.py writes the description that hosts read beside this. */
+
+#include <stdio.h>
 
 #include "ported.h"
 
@@ -6,7 +8,7 @@
 typedef struct Descriptor {
     const char *uri;
     void *(*instantiate)(const struct Descriptor *descriptor, double rate, const char *bundle,
-                         const void *features);
+                         const void *const *features);
     void (*connect_port)(void *handle, uint32_t port, void *data);
     void (*activate)(void *handle);
     void (*run)(void *handle, uint32_t frames);
@@ -15,29 +17,42 @@ typedef struct Descriptor {
     const void *(*extension_data)(const char *uri);
 } Descriptor;
 
+/* A host lists what the manifest names, so missing weights can only be refused here. lv2apply,
+ * known by its empty list of features, crashes on a refusal. It gets a plugin that is silent. */
+static void *create(const void *const *features, double rate, bool has_loudspeaker) {
+    if (LIBRARY_IS_DEEP && ported_lacks_weights()) {
+        (void)fputs(DEEP_LABEL ": " WEIGHTS_NAME
+                               " is missing, damaged or of another version. "
+                               "Run: livederev plugin install --deep\n",
+                    stderr);
+        if (!features || *features) return NULL;
+    }
+    return ported_create(rate, has_loudspeaker);
+}
+
 static void *instantiate(const Descriptor *descriptor, double rate, const char *bundle,
-                         const void *features) {
-    (void)descriptor, (void)bundle, (void)features;
-    return ported_create(rate, false);
+                         const void *const *features) {
+    (void)descriptor, (void)bundle;
+    return create(features, rate, false);
 }
 
 static void *instantiate_for_calls(const Descriptor *descriptor, double rate, const char *bundle,
-                                   const void *features) {
-    (void)descriptor, (void)bundle, (void)features;
-    return ported_create(rate, true);
+                                   const void *const *features) {
+    (void)descriptor, (void)bundle;
+    return create(features, rate, true);
 }
 
+/* Audacity and PipeWire read the latency before the first block. */
 static void connect_port(void *handle, uint32_t port, void *data) {
-    ported_connect(handle, port, data);
-    /* Audacity and PipeWire read it before the first block. */
-    if (port == LATENCY) ported_report_latency(handle);
+    ported_connect_and_report(handle, port, data);
 }
 
 static void run(void *handle, uint32_t frames) { ported_run(handle, frames); }
 
 static const Descriptor PLUGINS[] = {
-    {URI, instantiate, connect_port, ported_activate, run, NULL, ported_free, NULL},
-    {CALL_URI, instantiate_for_calls, connect_port, ported_activate, run, NULL, ported_free, NULL},
+    {LV2_URI, instantiate, connect_port, ported_activate, run, NULL, ported_free, NULL},
+    {LV2_CALL_URI, instantiate_for_calls, connect_port, ported_activate, run, NULL, ported_free,
+     NULL},
 };
 
 EXPORT const Descriptor *lv2_descriptor(uint32_t index) {
