@@ -1,0 +1,65 @@
+"""DeepFilterNet3's short-time spectrum and input features, for a whole clip at any rate."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft, signal
+
+Samples = NDArray[np.float32]
+Spectrum = NDArray[np.complex64]
+
+FULL_RATE = 48_000
+FRAME_RATE = 100
+BINS = 481  # 50 Hz apart at every rate
+FILTERED_BINS = 96  # the deep filter replaces these, and the band mask scales the rest
+BAND_WIDTHS = np.array(
+    [2] * 13 + [5, 5, 7, 7, 8, 10, 12, 13, 15, 18, 20, 24, 28, 31, 37, 42, 50, 56, 67]
+)
+BANDS = len(BAND_WIDTHS)
+BAND_OF_BIN = np.repeat(np.arange(BANDS), BAND_WIDTHS)
+
+_MEAN_DECAY = 0.99
+_INITIAL_DB = np.linspace(-60, -90, BANDS)
+_INITIAL_MAGNITUDE = np.linspace(1e-3, 1e-4, FILTERED_BINS)
+_DB_SCALE = 40
+_POWER_FLOOR = 1e-10
+# Below 48 kHz, `deep` shows the network a resampler's roll-off: share of Nyquist, and gain in dB.
+_TAPER = ([0.85, 0.89, 0.92, 0.96, 1.0], [0, -1, -8, -29, -70])
+
+
+def vorbis_window(length: int) -> Samples:
+    sine = np.sin(np.pi * (np.arange(length) + 0.5) / length)
+    return np.sin(np.pi / 2 * sine**2).astype(np.float32)
+
+
+def analyse(audio: Samples, rate: int) -> Spectrum:
+    """(frames, BINS). Frame t ends with hop t, and bins above Nyquist are empty."""
+    hop = rate // FRAME_RATE
+    frames = sliding_window_view(np.pad(audio, (hop, 0)), 2 * hop)[::hop]
+    spectrum = np.zeros((len(frames), BINS), np.complex64)
+    spectrum[:, : hop + 1] = fft.rfft(frames * vorbis_window(2 * hop), norm="forward")
+    return spectrum
+
+
+def band_power(spectrum: Spectrum) -> Samples:
+    """(frames, BANDS): the mean over each ERB band."""
+    starts = np.cumsum(BAND_WIDTHS) - BAND_WIDTHS
+    sums = np.add.reduceat(spectrum.real**2 + spectrum.imag**2, starts, axis=1)
+    return np.asarray(sums / BAND_WIDTHS, np.float32)
+
+
+def features(spectrum: Spectrum, rate: int) -> tuple[Samples, Spectrum]:
+    """Normalised band levels (frames, BANDS) and low bins (frames, FILTERED_BINS)."""
+    if rate < FULL_RATE:
+        taper_db = np.interp(np.arange(BINS) / (rate // FRAME_RATE), *_TAPER)
+        spectrum = spectrum * (10 ** (taper_db / 20)).astype(np.float32)
+    levels = 10 * np.log10(band_power(spectrum) + _POWER_FLOOR)
+    levels = (levels - _running_mean(levels, _INITIAL_DB)) / _DB_SCALE
+    low = spectrum[:, :FILTERED_BINS]
+    return levels, low / np.sqrt(_running_mean(np.abs(low), _INITIAL_MAGNITUDE))
+
+
+def _running_mean(values: Samples, initial: NDArray[np.float64]) -> Samples:
+    state = _MEAN_DECAY * initial[None]
+    mean, _ = signal.lfilter([1 - _MEAN_DECAY], [1, -_MEAN_DECAY], values, axis=0, zi=state)
+    return np.asarray(mean, np.float32)
