@@ -24,7 +24,7 @@ def pack(changes: Tensors) -> bytes:
 
 
 def _pack(changes: Tensors, relative_step: float) -> bytes:
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for name, change in changes.items():
         if not change.any():
             continue

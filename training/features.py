@@ -56,7 +56,8 @@ def features(spectrum: Spectrum, rate: int) -> tuple[Samples, Spectrum]:
     levels = 10 * np.log10(band_power(spectrum) + _POWER_FLOOR)
     levels = (levels - _running_mean(levels, _INITIAL_DB)) / _DB_SCALE
     low = spectrum[:, :FILTERED_BINS]
-    return levels, low / np.sqrt(_running_mean(np.abs(low), _INITIAL_MAGNITUDE))
+    scale = np.sqrt(_running_mean(np.abs(low), _INITIAL_MAGNITUDE))
+    return levels, np.asarray(low / scale, np.complex64)
 
 
 def _running_mean(values: Samples, initial: NDArray[np.float64]) -> Samples:

@@ -23,8 +23,8 @@ def gru(x: Tensor, state: Tensor, weight: Tensor, recurrent: Tensor, bias: Tenso
     """
     input_bias, recurrent_bias = bias[0].chunk(2)
     driven = torch.nn.functional.linear(x, weight[0].to(x.dtype), input_bias.to(x.dtype))
-    states: Tensor = _Recurrence.apply(driven, state, recurrent[0], recurrent_bias)
-    return states
+    recur: Callable[..., Tensor] = _Recurrence.apply
+    return recur(driven, state, recurrent[0], recurrent_bias)
 
 
 class _Recurrence(torch.autograd.Function):
@@ -32,8 +32,8 @@ class _Recurrence(torch.autograd.Function):
     def forward(ctx: Any, driven: Tensor, state: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
         frames, clips, _ = driven.shape
         # Gate by gate, so that each operation in the loop is on contiguous memory.
-        gates = driven.detach().view(frames, clips, 3, UNITS).transpose(1, 2)
-        gates = gates.to(torch.float32, memory_format=torch.contiguous_format, copy=True).numpy()
+        split = driven.detach().view(frames, clips, 3, UNITS).transpose(1, 2)
+        gates = split.to(torch.float32, memory_format=torch.contiguous_format, copy=True).numpy()
         feed_back = _multiplier(weight.detach().to(driven.dtype), clips)
         biases = bias.detach().view(3, 1, UNITS).numpy()
         states = np.empty((frames + 1, clips, UNITS), np.float32)

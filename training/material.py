@@ -57,7 +57,7 @@ def equaliser(rng: Generator, length: int, rate: int, spread_db: float) -> Sampl
     """Smooth random gains for the bins of an FFT of `length`."""
     tilt = rng.normal(0, spread_db) * np.linspace(-1, 1, len(_EQ_POINTS_HZ))
     gains = amplitude(rng.normal(0, spread_db, len(_EQ_POINTS_HZ)) + tilt)
-    return np.interp(fft.rfftfreq(length, 1 / rate), _EQ_POINTS_HZ, gains).astype(np.float32)
+    return np.asarray(np.interp(fft.rfftfreq(length, 1 / rate), _EQ_POINTS_HZ, gains), np.float32)
 
 
 def filtered(audio: Samples, response: NDArray[np.inexact]) -> Samples:

@@ -112,7 +112,7 @@ class Network:
         groups = x.flatten(0, 1).chunk(len(weight), dim=1)
         # Not a batched product, whose gradient transposes all of `x` element by element.
         outputs = [group @ matrix for group, matrix in zip(groups, weight, strict=True)]
-        return torch.cat(outputs, dim=1).unflatten(0, x.shape[:2])
+        return torch.cat(outputs, dim=1).view(*x.shape[:2], -1)
 
     def _separable(self, name: str, x: Tensor, stride: int) -> Tensor:
         weight = self._get(f"{name}.depthwise")

@@ -87,7 +87,7 @@ def _notes(rng: Generator, sources: Material, length: int, rate: int) -> Samples
             note += (
                 level / k * np.sin(2 * np.pi * k * pitch * seconds) * _fade(seconds, ring / k**0.5)
             )
-        notes.append(note * (1 - seconds))
+        notes.append(np.asarray(note * (1 - seconds), np.float32))
     return _scatter(rng, notes, length, round(rng.uniform(1, 6) * length / rate))
 
 
