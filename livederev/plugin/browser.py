@@ -34,7 +34,7 @@ _NOT_IN_WORKLET = re.compile(
     rb"""
       ^import[ ].*\n
     | ^export[ ]
-    | ^[ ]*/\*\* (?:(?!\*/)[\s\S])* \*/\n  # a JSDoc comment on lines of its own, as dead weight
+    | ^[ ]*/\*\* (?:(?!\*/)[\s\S])* \*/\n  # a JSDoc comment on lines of its own, to save download
     """,
     re.MULTILINE | re.VERBOSE,
 )
@@ -47,10 +47,8 @@ def states() -> dict[str, bytes]:
     files = {}
     for rate in snapshot.RATES:
         forms = [(rate, 1, has_echo, deep) for deep in (False, True) for has_echo in (False, True)]
-        plain, echo, *deep = snapshot.in_parts(forms)
-        for suffix, part in zip(
-            _STATE_SUFFIXES.values(), (plain, echo, b"".join(deep)), strict=True
-        ):
+        plain, echo, deep, both = snapshot.in_parts(forms)
+        for suffix, part in zip(_STATE_SUFFIXES.values(), (plain, echo, deep + both), strict=True):
             files[f"built/state-{rate}{suffix}.js"] = _module_of(packing.as_differences(part))
     return files
 
