@@ -13,6 +13,8 @@ from livederev.config.controls import CONTROLS, Control
 if TYPE_CHECKING:
     from livederev.config.settings import Config
 
+_Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
 
 def _number_or_word(text: str) -> float | str:
     """Config judges either, and words the refusal."""
@@ -22,7 +24,7 @@ def _number_or_word(text: str) -> float | str:
         return text
 
 
-def _flag(control: Control[float]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def _flag(control: Control[float]) -> _Decorator:
     """Its value is None unless it is given, so that --set and --config can apply."""
     word, text = control.symbol.replace("_", "-"), control.help.format(**control._asdict())
     if control.is_switch:
@@ -39,7 +41,7 @@ def _flag(control: Control[float]) -> Callable[[Callable[..., None]], Callable[.
 _FALLING_BACK = "using a third party's copy of the model. To get your own: livederev model fetch"
 _FLAGGED = [control for control in CONTROLS if control.help]
 _FLAGGED_KEYS = (*(control.name for control in _FLAGGED), "deep_model", "method")
-_OPTIONS = (
+_OPTIONS: tuple[_Decorator, ...] = (
     *map(_flag, _FLAGGED),
     click.option("--deep-model", metavar="PATH", help="--deep, with a model of your own."),
     click.option("--method", type=click.Choice(["adaptive", "paper"]), help="Default: adaptive."),

@@ -73,6 +73,15 @@ def test_pedalboard_gives_what_python_does():
     assert error_db(found, dereverberate(sound, rate, Config(depth=0.5))) > -15  # it did denoise
 
 
+def test_the_controls_are_the_settings():
+    plugin, sound = vst3(built()), noisy_speech(3, RATE)
+    plugin.strength, plugin.depth, plugin.gain_db, plugin.keep_loudness = 0.8, 1, -6, True
+    config = Config(deep=True, strength=0.8, depth=1, gain_db=-6, keep_loudness=True)
+    assert error_db(plugin(sound, RATE), dereverberate(sound, RATE, config)) < -50
+    plugin.bypass = True
+    assert_array_equal(plugin(sound, RATE), sound)
+
+
 @pytest.mark.parametrize("host", ["sox", "ffmpeg ladspa", "ffmpeg lv2", "lv2apply"])
 def test_a_host_gives_what_python_does(host, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

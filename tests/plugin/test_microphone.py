@@ -36,11 +36,11 @@ def test_it_gives_what_python_does(server, deep, limit):
         with Player(server, "room", np.pad(wet, RATE)):
             recording = out.between(start, start + len(wet) / RATE + 2.5)
     late = Dereverberator(RATE, config=config).latency_samples
-    onset = lag(dereverberate(wet, RATE, config), recording)
 
     def error(silence):
-        expected = Dereverberator(RATE, config=config).process(np.pad(wet, (silence, late)))
-        return error_db(recording[onset : onset + len(wet)], expected[silence + late :])
+        padded = np.pad(wet, (silence, late))
+        expected = Dereverberator(RATE, config=config).process(padded)[silence + late :]
+        return error_db(recording[lag(expected, recording) :][: len(wet)], expected)
 
     # The silence that came first has its effect, and is longer by the cycles before the player's.
     best = min(error(RATE + CYCLE * cycles) for cycles in range(12))

@@ -17,14 +17,15 @@ typedef struct Descriptor {
     const void *(*extension_data)(const char *uri);
 } Descriptor;
 
+static const char NO_WEIGHTS[] =
+    "livederev_deep: its weights are missing, damaged or of another version. "
+    "Run: livederev plugin install --deep\n";
+
 /* A host lists what the manifest names, so missing weights can only be refused here. lv2apply,
  * known by its empty list of features, crashes on a refusal. It gets a plugin that is silent. */
 static void *create(const void *const *features, double rate, bool has_loudspeaker) {
     if (LIBRARY_IS_DEEP && ported_lacks_weights()) {
-        (void)fputs(DEEP_LABEL ": " WEIGHTS_NAME
-                               " is missing, damaged or of another version. "
-                               "Run: livederev plugin install --deep\n",
-                    stderr);
+        (void)fputs(NO_WEIGHTS, stderr);
         if (!features || *features) return NULL;
     }
     return ported_create(rate, has_loudspeaker);
