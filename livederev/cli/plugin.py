@@ -1,5 +1,6 @@
 """`livederev plugin`."""
 
+import contextlib
 import functools
 import platform
 from collections.abc import Callable
@@ -64,16 +65,23 @@ def remove() -> None:
 def _build_native(
     system: systems.System, deep: bool, destination: Callable[[str], Path]
 ) -> dict[str, bytes]:
-    """Without `deep`, the weights that an earlier build left at the destination are kept."""
+    """Without `deep`, an earlier build's weights are kept, or renewed if they are unusable."""
     earlier = [path for path in map(destination, bundles.weights_paths(system)) if path.is_file()]
-    kept = weights_file.first_usable(earlier)
-    files = build_files(system, say, deep, kept)
-    if earlier and not (deep or kept):
+    if deep or not earlier:
+        return build_files(system, say, deep)
+    if kept := weights_file.first_usable(earlier):
+        return build_files(system, say, kept_weights=kept)
+    flaw = f"{earlier[0]} is damaged or of another version"
+    with contextlib.suppress(LivederevError):  # the model is missing too
+        kept = weights_file.default()
+        say(f"{flaw}, so it is written afresh from the model.")
+    files = build_files(system, say, kept_weights=kept)
+    if not kept:
         for path in earlier:
             path.unlink()  # on macOS, a file that the signature lacks would break it
         say(
-            f"removed {earlier[0]}, which was damaged or of another version. livederev_deep, "
-            "and a microphone that uses it, will be missing until you run this again with --deep."
+            f"{flaw}, so it was removed. livederev_deep, and a microphone that uses it, are "
+            "missing until you run `livederev model fetch`, and then this again with --deep."
         )
     return files
 

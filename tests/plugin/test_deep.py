@@ -19,8 +19,9 @@ from numpy.testing import assert_array_equal
 from livederev import Config, Dereverberator, dereverberate
 from livederev.cli import plugin as commands
 from livederev.dsp.deep.weights import blank
-from livederev.plugin import ports, weights_file
+from livederev.plugin import bundles, places, ports, weights_file
 from livederev.plugin.compiler.snapshot import RATES
+from livederev.plugin.systems import this_one
 from support.lv2_host import Instance, descriptor
 from support.plugin import built, error_db, noisy_speech, with_weights
 from support.programs import livederev, need, run
@@ -190,29 +191,36 @@ def test_hosts_then_fail_cleanly_and_the_other_plugins_work(tmp_path, monkeypatc
     assert error_db(vst3(folder, "livederev")(sound, RATE), dereverberate(sound, RATE)) < -60
 
 
-def test_installing_again_keeps_usable_weights_and_names_others(tmp_path, monkeypatch, capsys):
+def spoil_the_model(data_home):
+    places.write({data_home / "livederev/DeepFilterNet3_onnx.tar.gz": b"cut short"})
+
+
+def test_installing_again_keeps_the_weights_or_renews_them(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setenv("LV2_PATH", str(tmp_path / ".lv2"))
     monkeypatch.delenv("XDG_CONFIG_HOME", raising=False)
-    built()
-    commands.install(deep=True, microphone=False)
-    files = list(tmp_path.rglob(weights_file.NAME))
-    files[0].write_bytes(b"damaged, which the other formats' copies put right")
-    commands.install(deep=False, microphone=False)
-    assert [path.read_bytes() for path in files] == [good_weights()] * 3
-    assert ports.DEEP.uri in run("lv2ls").decode().split()
+    files = [places.installed(this_one(), name) for name in bundles.weights_paths(this_one())]
+
+    def install_over(*contents):
+        places.write(dict(zip(files, contents, strict=True)))
+        commands.install(deep=False, microphone=False)
+        assert (ports.DEEP.uri in run("lv2ls").decode().split()) == files[0].exists()
+        return [path.read_bytes() for path in tmp_path.rglob(weights_file.NAME)]
+
+    outdated = [with_another_table(good_weights())] * 3
+    assert install_over(*outdated) == [good_weights()] * 3
+    assert "written afresh" in capsys.readouterr().err
     assert "livederev_deep" in vst3_classes(tmp_path / ".vst3")
 
-    for path in files:
-        path.write_bytes(with_another_table(good_weights()))
-    commands.install(deep=False, microphone=False)
-    assert re.search("of another version.*--deep", capsys.readouterr().err)
-    assert b"deep" not in run("lv2ls") and not any(path.exists() for path in files)
+    spoil_the_model(tmp_path / "data")
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "data"))
+    assert install_over(b"damaged", good_weights(), b"") == [good_weights()] * 3
+    assert install_over(*outdated) == []
+    assert re.search("was removed.*model fetch.*--deep", capsys.readouterr().err)
 
 
 def test_without_the_model_nothing_is_compiled_or_written(tmp_path):
-    (model := tmp_path / "data/livederev/DeepFilterNet3_onnx.tar.gz").parent.mkdir(parents=True)
-    model.write_bytes(b"cut short")
+    spoil_the_model(tmp_path / "data")
     (home := tmp_path / "home").mkdir()
     env = os.environ | {"HOME": str(home), "XDG_DATA_HOME": str(tmp_path / "data")}
     refusal = livederev("plugin", "install", "--deep", env=env, status=1).stderr
