@@ -14,12 +14,13 @@ import numpy as np
 from livederev.dsp.jit import Doubles, Integers, Spectra, aligned_zeros, kernel
 from livederev.dsp.quads import QUAD, Quad, gather, load, store, stretched, swapped
 
-_RADICES = (4, 2, 3, 5)
+_RADICES = (4, 2, 3, 5, 7)
 _SPARE = QUAD * max(_RADICES)  # a pass stores that many at a time, whatever is left to do
 _LEAST_SIZE = 4 * QUAD  # so that a quad which starts below the middle bin ends below the last
 _SIN_60 = math.sin(math.pi / 3)
 _COS_72, _SIN_72 = math.cos(2 * math.pi / 5), math.sin(2 * math.pi / 5)
 _COS_144, _SIN_144 = math.cos(4 * math.pi / 5), math.sin(4 * math.pi / 5)
+_COS_SEVENTHS, _SIN_SEVENTHS = (f(2 * np.pi / 7 * np.arange(10)) for f in (np.cos, np.sin))
 
 
 class Plan(NamedTuple):
@@ -30,16 +31,19 @@ class Plan(NamedTuple):
     work: Spectra  # (2, M + spare)
 
 
-def size_for(length: int) -> int:
-    """The smallest size from `length` up that `create` takes: even, and of the radices alone."""
+def size_for(length: int, max_radix: int = 5) -> int:
+    """The smallest size from `length` up that is even, and has no prime factor over `max_radix`.
+
+    `create` takes it up to 7, whose pass is the slowest.
+    """
     size = max(length + length % 2, _LEAST_SIZE)
-    while 30**20 % size:
+    while math.factorial(max_radix) ** 20 % size:
         size += 2
     return size
 
 
 def create(size: int) -> Plan:
-    if size != size_for(size):  # the kernels check no bound
+    if size != size_for(size, max(_RADICES)):  # the kernels check no bound
         raise ValueError(f"there is no FFT of size {size}. Use size_for.")
     half = size // 2
     radices: list[int] = []
@@ -114,8 +118,10 @@ def _transform(plan: Plan) -> int:
             _pass_of_2(x, twiddle, step, y)
         elif radix == 3:
             _pass_of_3(x, twiddle, step, y)
-        else:
+        elif radix == 5:
             _pass_of_5(x, twiddle, step, y)
+        else:
+            _pass_of_7(x, twiddle, step, y)
         x, y = y, x
     return len(plan.radices) % 2
 
@@ -164,6 +170,21 @@ def _pass_of_5(x: Spectra, twiddle: Spectra, step: int, y: Spectra) -> None:
         store(y, 5 * j + 2, 5, (far + far_side) * load(twiddle, j + 2 * step, 1))
         store(y, 5 * j + 3, 5, (far - far_side) * load(twiddle, j + 3 * step, 1))
         store(y, 5 * j + 4, 5, (near - near_side) * load(twiddle, j + 4 * step, 1))
+
+
+@kernel
+def _pass_of_7(x: Spectra, twiddle: Spectra, step: int, y: Spectra) -> None:
+    for j in range(0, step, QUAD):
+        for p in range(4):  # with 7 - p
+            middle = load(x, j, 1)
+            side = _scaled(middle, 0.0)
+            for q in range(1, 4):
+                a, b = load(x, j + q * step, 1), load(x, j + (7 - q) * step, 1)
+                middle = middle + _scaled(a + b, _COS_SEVENTHS[p * q])
+                side = side + _turned(_scaled(a - b, _SIN_SEVENTHS[p * q]))
+            store(y, 7 * j + p, 7, (middle + side) * load(twiddle, j + p * step, 1))
+            if p:
+                store(y, 7 * j + 7 - p, 7, (middle - side) * load(twiddle, j + (7 - p) * step, 1))
 
 
 @kernel

@@ -142,7 +142,7 @@ def test_features(bins):
     window, edges, state = (
         2 * (bins - 1),
         features.band_edges(),
-        features.create(2 * (bins - 1), bins),
+        features.create(2 * (bins - 1)),
     )
     taper = np.interp(np.linspace(0, 1, bins), features.TAPER_AT, features.TAPER_DB) * (bins < 481)
     mean_level, mean_magnitude = np.linspace(-60, -90, 32), np.linspace(1e-3, 1e-4, 96)

@@ -80,7 +80,7 @@ def test_quads(rng):
             work(unfit, places, out)
 
 
-@pytest.mark.parametrize("size", [16, 18, 20, 30, 50, 54, 256, 360, 500, 1440, 1536, 6144])
+@pytest.mark.parametrize("size", [16, 18, 20, 28, 30, 50, 54, 256, 360, 500, 882, 1440, 1536, 6144])
 def test_fft(rng, size):
     plan, frame, spectrum = (
         fft.create(size),
@@ -95,7 +95,7 @@ def test_fft(rng, size):
 
 
 def test_the_fft_stays_within_its_arrays(rng):
-    for size in sorted(set(map(fft.size_for, range(1, 700)))):
+    for size in sorted({fft.size_for(length, max_radix=7) for length in range(1, 900)}):
         plan, fences = fft.create(size), []
 
         def fenced(array, fences=fences):
@@ -111,7 +111,7 @@ def test_the_fft_stays_within_its_arrays(rng):
         assert np.isnan(fences).all()
 
 
-@pytest.mark.parametrize("size", [8, 25, 28])
+@pytest.mark.parametrize("size", [8, 25, 44])
 def test_a_size_that_the_fft_cannot_take_is_refused(size):
     with pytest.raises(ValueError, match="size_for"):
         fft.create(size)

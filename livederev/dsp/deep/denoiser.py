@@ -13,7 +13,6 @@ from livederev.dsp.jit import Doubles, Integers, inlined, kernel
 from livederev.dsp.mix import amplitude
 from livederev.dsp.packed import Packed
 
-HOPS_PER_SECOND = 100
 LATENCY_HOPS = 1 + enhancer.LATENCY_HOPS  # the first is the one being filled
 
 
@@ -30,17 +29,13 @@ class Denoiser(NamedTuple):
     levelled: Doubles  # (hop,) scratch
 
 
-def hop_for(rate: int) -> int:
-    return round(rate / HOPS_PER_SECOND)
-
-
 def latency(rate: int) -> int:
-    return LATENCY_HOPS * hop_for(rate)
+    return LATENCY_HOPS * enhancer.hop_for(rate)
 
 
 def create(rate: int, channels: int, attenuation_db: float, lead_in: int) -> Packed[Denoiser]:
     """`lead_in` is the latency before us. The model starts after it, as it would on a file."""
-    ring = np.zeros((LATENCY_HOPS, hop := hop_for(rate)))
+    ring = np.zeros((LATENCY_HOPS, hop := enhancer.hop_for(rate)))
     denoiser = Denoiser(
         dry=ring,
         wet=ring,

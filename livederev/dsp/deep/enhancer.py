@@ -17,6 +17,7 @@ from livederev.dsp.deep.weights import Weights
 from livederev.dsp.jit import Doubles, Integers, Singles, Spectra, inlined, kernel
 from livederev.dsp.packed import Packed
 
+HOPS_PER_SECOND = 100
 LOOK_AHEAD = 2  # frames
 LATENCY_HOPS = 1 + LOOK_AHEAD  # the first for the window's overlap
 
@@ -30,20 +31,29 @@ class Enhancer(NamedTuple):
     features: Packed[features.Features]
     network: Packed[network.Network]
     plan: fft.Plan
-    frame: Doubles  # (fft size,) scratch
+    frame: Doubles  # (2 * hop,) scratch
     spectrum: Spectra  # (bins,) scratch
 
 
+def hop_for(rate: int) -> int:
+    """10 ms or, where there is no FFT of twice that, a little more.
+
+    The network knows how each bin's phase turns in a hop, so a padded window costs 0.02 of ESTOI.
+    A longer hop only makes the voice seem a little higher and quicker, which costs nothing.
+    """
+    return fft.size_for(2 * round(rate / HOPS_PER_SECOND), max_radix=7) // 2
+
+
 def create(hop: int) -> Packed[Enhancer]:
-    size = fft.size_for(2 * hop)
-    bins, phase = size // 2 + 1, np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)
+    size, bins = 2 * hop, hop + 1
+    phase = np.pi * (np.arange(size) + 0.5) / size
     enhancer = Enhancer(
         window=np.sin(np.pi / 2 * np.sin(phase) ** 2),  # Vorbis's
         previous=np.zeros(hop),
         overlap=np.zeros(hop),
         spectra=np.zeros((FILTER_FRAMES, bins), np.complex128),
         frames=np.zeros(1, np.int64),
-        features=features.create(2 * hop, bins),
+        features=features.create(size),
         network=network.create(),
         plan=fft.create(size),
         frame=np.zeros(size),
@@ -60,7 +70,6 @@ def process(enhancer: Packed[Enhancer], weights: Packed[Weights], samples: Doubl
     for t in range(hop):
         head[t], tail[t] = rise[t] * state.previous[t], fall[t] * samples[t]
         state.previous[t] = samples[t]
-    state.frame[2 * hop :] = 0.0
     newest = state.frames[0] % FILTER_FRAMES
     state.frames[0] += 1
     fft.forward(state.plan, state.frame, state.spectra[newest])

@@ -46,7 +46,8 @@ def band_edges() -> Integers:
     return np.maximum(edges.astype(np.int64), MIN_BAND_BINS * np.arange(BANDS + 1))
 
 
-def create(window: int, bins: int) -> Packed[Features]:
+def create(window: int) -> Packed[Features]:
+    bins = window // 2 + 1
     scale = np.full(min(bins, BINS), 1 / window)
     if bins < BINS:
         scale *= 10 ** (np.interp(np.linspace(0, 1, bins), TAPER_AT, TAPER_DB) / 20)

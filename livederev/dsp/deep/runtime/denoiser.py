@@ -6,7 +6,6 @@ wet ─► blocks of 10 ms ─► level ─► to 48 kHz ─► model ─► bac
 import numpy as np
 
 from livederev.dsp.deep import leveller
-from livederev.dsp.deep.denoiser import hop_for
 from livederev.dsp.deep.runtime import library, resampling
 from livederev.dsp.jit import Doubles, without_dispatch
 from livederev.dsp.mix import amplitude
@@ -22,7 +21,7 @@ class RuntimeDenoiser:
         self._model = library.Model(model_path)
         # Whole samples, so that the delay is too. At an odd rate the model then hears the voice
         # up to 0.6% off its pitch, which is undone on the way back.
-        self._block = block = hop_for(rate)
+        self._block = block = round(rate / 100)
         self._there, self._back, resampling_delay = resampling.both_ways(block)
         self.latency = (1 + library.HELD_BLOCKS) * block + resampling_delay
         self._leveller = leveller.create()
