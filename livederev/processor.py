@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from livederev.config.checks import check
 from livederev.config.settings import Config, config_or_default
 from livederev.dsp import mix, path, stft
-from livederev.dsp.adaptive import chain, grouping
+from livederev.dsp.adaptive import array, chain
 from livederev.dsp.adaptive.depth import GENTLE
 from livederev.dsp.blocks import Method, SignalPath
 from livederev.dsp.deep import denoiser
@@ -202,18 +202,15 @@ class Dereverberator:
             later = denoiser.latency(rate)
         echo = None
         if config.cancel_echo:
-            echo = stage.EchoStage(
-                rate, framing, stage.create(framing, channels, self._IN_STEP, later)
-            )
+            state = stage.create(framing, channels, self._IN_STEP, later)
+            echo = stage.EchoStage(rate, framing, state)
         signal_path = SignalPath(
             rate,
             framing,
             self._new_method(channels, is_array),
             outputs=outputs,
             echo=echo,
-            microphones=Packed([grouping.create(rate, framing.fft_size, channels)])
-            if is_array
-            else None,
+            microphones=array.create(rate, framing, channels) if is_array else None,
             denoisers=denoisers,
             weights=weights,
             foreign=foreign,

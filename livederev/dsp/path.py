@@ -74,12 +74,13 @@ def process(
     """
     (rings, chains, settings, scratch, adapts), piece = path[0], sound[0]
     width, outputs = len(adapts), len(piece.plain)
+    spectra, depth, denoise = scratch.spectra, controls.depth, controls.denoise
     keeps_near = finish.measures_loudness(piece, controls)
     for first in range(0, len(rings), width):
         frames = 0
         for m in range(width):
             c = first + m
-            space = _workspace(scratch, rings[c], scratch.spectra[m * BATCH :])
+            space = _workspace(scratch, rings[c], spectra[m * BATCH :])
             frames = analyse(space, piece.dry[c, :count], full_scale)
             if echo is not None and len(echo):
                 stage.cancel(echo, c, space, frames, keeps_near, adapts[m])
@@ -87,17 +88,14 @@ def process(
                     stage.give_near_sound(echo, c, piece.near[c, :count])
 
         if microphones is not None:
-            array.regroup(microphones, chains, scratch.spectra, frames)
+            array.regroup(microphones, chains, spectra, frames)
         for c in range(first, first + width):
-            depth, denoise = controls.depth, controls.denoise
-            chain.process_frames(
-                chains[c], settings, depth, denoise, scratch.spectra, adapts, frames
-            )
+            chain.process_frames(chains[c], settings, depth, denoise, spectra, adapts, frames)
 
         if microphones is not None and outputs < width:
-            array.mix_spectra(scratch.spectra, frames)
+            array.mix_spectra(spectra, frames)
         for c in range(first, first + width):
-            space = _workspace(scratch, rings[c], scratch.spectra[(c - first) * BATCH :])
+            space = _workspace(scratch, rings[c], spectra[(c - first) * BATCH :])
             wanted = frames if c < outputs else 0  # of the rest, only `dry` is
             synthesise(space, wanted, piece.dry[c, :count], piece.wet[c, :count])
         if microphones is not None and outputs < width:
@@ -118,9 +116,8 @@ def conclude(
     """The stages after the overlap-add, which follow the paper's method too."""
     if denoisers is not None and weights is not None:
         for c in range(len(denoisers)):
-            denoiser.process(
-                denoisers, c, weights, sound[0].dry[c, :count], sound[0].wet[c, :count]
-            )
+            dry, wet = sound[0].dry[c, :count], sound[0].wet[c, :count]
+            denoiser.process(denoisers, c, weights, dry, wet)
     finish.process(sound, controls, count, full_scale)
 
 

@@ -3,9 +3,13 @@
 from livederev.dsp.adaptive import chain, grouping
 from livederev.dsp.jit import Doubles, Integers, Spectra, kernel
 from livederev.dsp.packed import Packed
-from livederev.dsp.stft import BATCH, TAKEN, Rings
+from livederev.dsp.stft import BATCH, TAKEN, Framing, Rings
 
 Array = grouping.Grouping
+
+
+def create(rate: int, framing: Framing, channels: int) -> Packed[Array]:
+    return Packed([grouping.create(rate, framing.fft_size, channels)])
 
 
 def frames_left(rings: Rings) -> int:
