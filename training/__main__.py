@@ -62,7 +62,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--work", type=Path, default=Path("build/training"), help="for examples and checkpoints")
     add("--seed", type=int, default=0, help="of the examples and their order")
     add("--examples", type=int, default=3072, help="of 10 s, and 1.8 MB on disk, each")
-    add("--steps", type=int, default=5120, help=f"of {fit.CLIPS} clips each")
+    add("--steps", type=int, default=2496, help=f"of {fit.CLIPS} clips each")
     add("--share", type=float, default=0.5, help="of the fine-tuned weights in the final average")
     return parser
 
