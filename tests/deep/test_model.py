@@ -162,6 +162,13 @@ def with_nan(path):
     exported(path, enc=encoder.replace(some, b"\xff" * len(some)))
 
 
+def with_a_flipped_bit(path):
+    """Stored, not deflated, so that only gzip's checksum can tell."""
+    data = bytearray(gzip.compress(gzip.decompress(AUTHORS), compresslevel=0))
+    data[len(data) // 2] ^= 1
+    path.write_bytes(data)
+
+
 def bomb(path):
     """Only the header is there, so this is refused without unpacking what it announces."""
     header = tarfile.TarInfo("enc.onnx")
@@ -175,6 +182,7 @@ UNFIT = {
     "a pipe": (os.mkfifo, "not a file"),
     "empty": (lambda path: path.touch(), "not a whole"),
     "cut short": (lambda path: path.write_bytes(AUTHORS[:4_000_000]), "not a whole"),
+    "a flipped bit": (with_a_flipped_bit, "not a whole"),
     "too large": (lambda path: (path.touch(), os.truncate(path, 2**30)), "over 256 MB"),
     "no settings": (lambda path: exported(path, config=None), "not a whole"),
     "no encoder": (lambda path: exported(path, enc=None), "no enc.onnx"),

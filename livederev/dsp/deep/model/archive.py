@@ -1,6 +1,7 @@
 """Reads a DeepFilterNet export: a .tar.gz of three ONNX graphs and a config.ini."""
 
 import configparser
+import gzip
 import io
 import math
 import posixpath
@@ -67,7 +68,7 @@ def read(data: bytes) -> Model | None:
 
 def _unpack(data: bytes) -> dict[str, bytes]:
     files = {}
-    with tarfile.open(fileobj=io.BytesIO(data), mode="r:gz") as archive:
+    with gzip.open(io.BytesIO(data)) as stream, tarfile.open(fileobj=stream, mode="r:") as archive:
         for count, member in enumerate(archive):
             if member.offset_data + member.size > MAX_BYTES:
                 raise OverflowError
@@ -76,6 +77,7 @@ def _unpack(data: bytes) -> dict[str, bytes]:
             name = posixpath.basename(member.name)
             if name in (_SETTINGS, *GRAPHS) and (file := archive.extractfile(member)):
                 files[name] = file.read()
+        stream.seek(MAX_BYTES)  # to the end, where gzip checks its CRC. tarfile stops short of it.
     return files
 
 
