@@ -5,25 +5,24 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft, signal
 
+from livederev.dsp.deep import features as kernel
+
 Samples = NDArray[np.float32]
 Spectrum = NDArray[np.complex64]
 
 FULL_RATE = 48_000
 FRAME_RATE = 100
-BINS = 481  # 50 Hz apart at every rate
-FILTERED_BINS = 96  # the deep filter replaces these, and the band mask scales the rest
-BAND_WIDTHS = np.array(
-    [2] * 13 + [5, 5, 7, 7, 8, 10, 12, 13, 15, 18, 20, 24, 28, 31, 37, 42, 50, 56, 67]
-)
+BINS = kernel.BINS  # 50 Hz apart at every rate
+FILTERED_BINS = kernel.LOW_BINS  # the deep filter replaces these, and the band mask scales the rest
+BAND_WIDTHS = np.diff(kernel.band_edges())
 BANDS = len(BAND_WIDTHS)
 BAND_OF_BIN = np.repeat(np.arange(BANDS), BAND_WIDTHS)
 
 _MEAN_DECAY = 0.99
-_INITIAL_DB = np.linspace(-60, -90, BANDS)
-_INITIAL_MAGNITUDE = np.linspace(1e-3, 1e-4, FILTERED_BINS)
-_DB_SCALE = 40
-_POWER_FLOOR = 1e-10
+_INITIAL_DB = np.linspace(*kernel.FIRST_LEVELS_DB, BANDS)
+_INITIAL_MAGNITUDE = np.linspace(*kernel.FIRST_MAGNITUDES, FILTERED_BINS)
 # Below 48 kHz, `deep` shows the network a resampler's roll-off: share of Nyquist, and gain in dB.
+# Its two ends differ a little from the kernel's TAPER_AT and TAPER_DB. The adapter was made so.
 _TAPER = ([0.85, 0.89, 0.92, 0.96, 1.0], [0, -1, -8, -29, -70])
 
 
@@ -53,8 +52,8 @@ def features(spectrum: Spectrum, rate: int) -> tuple[Samples, Spectrum]:
     if rate < FULL_RATE:
         taper_db = np.interp(np.arange(BINS) / (rate // FRAME_RATE), *_TAPER)
         spectrum = spectrum * (10 ** (taper_db / 20)).astype(np.float32)
-    levels = 10 * np.log10(band_power(spectrum) + _POWER_FLOOR)
-    levels = (levels - _running_mean(levels, _INITIAL_DB)) / _DB_SCALE
+    levels = 10 * np.log10(band_power(spectrum) + kernel.SILENT_BAND_POWER)
+    levels = (levels - _running_mean(levels, _INITIAL_DB)) / kernel.LEVEL_RANGE_DB
     low = spectrum[:, :FILTERED_BINS]
     scale = np.sqrt(_running_mean(np.abs(low), _INITIAL_MAGNITUDE))
     return levels, np.asarray(low / scale, np.complex64)
