@@ -20,21 +20,21 @@ def clatter(seconds):
 def test_ordinary_speech_after_noise_reaches_the_model_as_it_is(voice, decibels_off):
     sound = clatter(9) * 10 ** (decibels_off / 20) + noise(9 * RATE, seed=1) / 3000
     sound[3 * RATE :] += in_room(speech(voice), 0.3)[: 6 * RATE]
-    state, (gains, trust) = leveller.create(), np.zeros((2, 900, 160))
-    for block in zip(sound.reshape(-1, 160), gains, trust, strict=True):
+    state, (gains, mix) = leveller.create(), np.zeros((2, 900, 160))
+    for block in zip(sound.reshape(-1, 160), gains, mix, strict=True):
         leveller.follow(state, *block)
     assert np.all(gains == 1)
-    doubted = np.flatnonzero(trust.min(axis=1) < 1)
-    assert len(doubted) <= leveller.ONSET_HOPS and np.all(doubted > 300)  # a word begins softly
+    bypassed = np.flatnonzero(mix.min(axis=1) < 1)
+    assert len(bypassed) <= leveller.ONSET_HOPS and np.all(bypassed > 300)  # a word begins softly
 
 
 def test_a_quiet_voice_is_raised_in_smooth_steps():
-    state, (gains, trust) = leveller.create(), np.zeros((2, 400, 160))
-    for block in zip(reverberant(4).reshape(-1, 160) / 30, gains, trust, strict=True):
+    state, (gains, mix) = leveller.create(), np.zeros((2, 400, 160))
+    for block in zip(reverberant(4).reshape(-1, 160) / 30, gains, mix, strict=True):
         leveller.follow(state, *block)
     assert 10 < gains[-1, -1] < 90
     assert np.abs(np.diff(np.log(gains.ravel()))).max() < 1.001 * np.log(leveller.STEP) / 160
-    assert np.abs(np.diff(trust.ravel())).max() < 1.001 / 160
+    assert np.abs(np.diff(mix.ravel())).max() < 1.001 / 160
 
 
 @pytest.mark.parametrize("rate", [8000, 44100])

@@ -21,7 +21,7 @@ class Denoiser(NamedTuple):
     dry: Doubles
     wet: Doubles
     gain: Doubles
-    trust: Doubles
+    mix: Doubles  # the leveller's, of the model's output with its input
     position: Integers  # (1,) samples since the first of the stream
     share: float  # of the model's change that is made
     leveller: Packed[leveller.Leveller]
@@ -40,7 +40,7 @@ def create(rate: int, channels: int, attenuation_db: float, lead_in: int) -> Pac
         dry=ring,
         wet=ring,
         gain=ring + 1,
-        trust=ring,
+        mix=ring,
         position=np.array([-lead_in]),
         share=1 - amplitude(-attenuation_db),
         leveller=leveller.create(),
@@ -72,15 +72,15 @@ def process(
 
 @inlined
 def _denoise(state: Denoiser, weights: Packed[Weights], newest: int, oldest: int) -> None:
-    """wet += share * trust * (enhancer(gain * wet) / gain - wet)"""
+    """wet += share * mix * (enhancer(gain * wet) / gain - wet)"""
     levelled, wet, gain = state.levelled, state.wet[newest], state.gain[newest]
-    leveller.follow(state.leveller, wet, gain, state.trust[newest])
+    leveller.follow(state.leveller, wet, gain, state.mix[newest])
     for t in range(len(wet)):
         levelled[t] = gain[t] * wet[t]
     enhancer.process(state.enhancer, weights, levelled)
-    due, its_gain, its_trust = state.wet[oldest], state.gain[oldest], state.trust[oldest]
+    due, its_gain, its_mix = state.wet[oldest], state.gain[oldest], state.mix[oldest]
     for t in range(len(due)):
-        due[t] += state.share * its_trust[t] * (levelled[t] / its_gain[t] - due[t])
+        due[t] += state.share * its_mix[t] * (levelled[t] / its_gain[t] - due[t])
 
 
 @kernel

@@ -17,7 +17,7 @@ from livederev.dsp.packed import Packed
 # change unsettles the model for a moment.
 LOW, TARGET, HIGH = 10**-3.0, 10**-1.9, 10**-0.8
 ORDINARY = 10**-2.4  # from this peak up, speech needs no gain
-TOO_QUIET = 10**-3.6  # under this peak the model cannot be trusted to keep a voice
+TOO_QUIET = 10**-3.6  # under this peak the model may remove a voice, so it is bypassed
 CEILING = 1.0  # no hop may pass this
 STEP = 10 ** (3 / 20)
 MAX_GAIN = 300.0
@@ -43,7 +43,7 @@ def create() -> Packed[Leveller]:
     values = record(
         gain=1.0,
         target_gain=1.0,
-        trust=1.0,
+        mix=1.0,
         smoothed=0.0,  # power, as are the next two
         floor=math.inf,
         peak=0.0,
@@ -55,17 +55,17 @@ def create() -> Packed[Leveller]:
 
 
 @inlined
-def follow(leveller: Packed[Leveller], samples: Doubles, gains: Doubles, trust: Doubles) -> None:
-    """For each sample of a hop, give an amplitude and how far to trust the model, from 0 to 1.
+def follow(leveller: Packed[Leveller], samples: Doubles, gains: Doubles, mix: Doubles) -> None:
+    """For each sample of a hop, give a gain, and a wet/dry mix for the model from 0 to 1.
 
-    Trust is withheld from sound that is still too quiet, or a first word would be lost.
+    The mix is 0 for speech that is still too quiet, or a first word would be lost.
     """
     periodic = pitch.is_periodic(leveller[0].pitch, samples)
-    _follow(leveller[0].values[0], samples, periodic, gains, trust)
+    _follow(leveller[0].values[0], samples, periodic, gains, mix)
 
 
 @kernel
-def _follow(state: Any, samples: Doubles, periodic: bool, gains: Doubles, trust: Doubles) -> None:
+def _follow(state: Any, samples: Doubles, periodic: bool, gains: Doubles, mix: Doubles) -> None:
     hop, energy = len(samples), 0.0
     for t in range(hop):
         energy += samples[t] ** 2
@@ -81,14 +81,14 @@ def _follow(state: Any, samples: Doubles, periodic: bool, gains: Doubles, trust:
         _choose_gain(state, power)
     gain = min(max(state.target_gain, state.gain / STEP), state.gain * STEP)
     gain = min(gain, math.sqrt(CEILING / power))
-    trusted = 1.0 if not speaking or max(state.peak, power) * gain**2 > TOO_QUIET else 0.0
+    target_mix = 1.0 if not speaking or max(state.peak, power) * gain**2 > TOO_QUIET else 0.0
 
     ramp, factor = state.gain, (gain / state.gain) ** (1 / hop)
-    first, slope = state.trust, (trusted - state.trust) / hop
+    first, slope = state.mix, (target_mix - state.mix) / hop
     for t in range(hop):
         ramp *= factor
-        gains[t], trust[t] = ramp, first + slope * (t + 1)
-    state.gain, state.trust = gain, trusted
+        gains[t], mix[t] = ramp, first + slope * (t + 1)
+    state.gain, state.mix = gain, target_mix
 
 
 @kernel

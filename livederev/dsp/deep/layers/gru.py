@@ -20,9 +20,9 @@ class Gru(NamedTuple):
 
 class State(NamedTuple):
     h: Singles  # (size,) the output
-    of_state: Singles  # (GATES * size,) R h
-    is_current: Integers  # (1,) whether that is of this h already
-    of_input: Singles  # scratch, as is the next
+    recurrent_gates: Singles  # (GATES * size,) R h
+    is_current: Integers  # (1,) whether the last step left R h for this h
+    input_gates: Singles  # (GATES * size,) W x: scratch, as is the next
     rounded: Shorts
 
 
@@ -43,19 +43,21 @@ def step(layer: Packed[Gru], x: Singles, state: Packed[State]) -> None:
     z = sigmoid(Wz x + Rz h),  r = sigmoid(Wr x + Rr h),  n = tanh(Wn x + r * Rn h)
     h = n + z * (h - n)        where each product includes its bias
     """
-    h, of_state, is_current, of_input, rounded = state[0]
-    size, fetches = len(h), not is_current[0]
-    quantised.apply(layer[0].input, x, rounded, of_input)
-    if fetches:
-        quantised.apply(layer[0].recurrent, h, rounded, of_state)
+    h, recurrent_gates, is_current, input_gates, rounded = state[0]
+    size, is_stale = len(h), not is_current[0]
+    quantised.apply(layer[0].input, x, rounded, input_gates)
+    if is_stale:
+        quantised.apply(layer[0].recurrent, h, rounded, recurrent_gates)
     for i in range(2 * size):
-        of_input[i] = sigmoid(of_input[i] + of_state[i])
-    z, r, wn, rn = of_input, of_input[size:], of_input[2 * size :], of_state[2 * size :]
+        input_gates[i] = sigmoid(input_gates[i] + recurrent_gates[i])
+    z, r = input_gates, input_gates[size:]
+    wn, rn = input_gates[2 * size :], recurrent_gates[2 * size :]
     for i in range(size):
         n = tanh(wn[i] + r[i] * rn[i])
         h[i] = n + z[i] * (h[i] - n)
         if not abs(h[i]) <= _LIMIT:  # odd weights overflowed, and a NaN would stay for good
             h[i] = 0.0
-    if fetches:  # R is in the cache now, so this costs half as much as in the next step
-        quantised.apply(layer[0].recurrent, h, rounded, of_state)
-    is_current[0] = fetches
+    # R is in the cache now, so the next step's R h costs half as much here. That step skips R.
+    if is_stale:
+        quantised.apply(layer[0].recurrent, h, rounded, recurrent_gates)
+    is_current[0] = is_stale

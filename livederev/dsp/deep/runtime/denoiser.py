@@ -10,7 +10,7 @@ from livederev.dsp.deep.runtime import library, resampling
 from livederev.dsp.jit import Doubles, without_dispatch
 from livederev.dsp.mix import amplitude
 
-_DRY, _WET, _GAIN, _TRUST = 0, 1, 2, 3
+_DRY, _WET, _GAIN, _MIX = 0, 1, 2, 3
 _follow = without_dispatch(leveller.follow)
 
 
@@ -26,7 +26,7 @@ class RuntimeDenoiser:
         self.latency = (1 + library.HELD_BLOCKS) * block + resampling_delay
         self._leveller = leveller.create()
         self._share = 1 - amplitude(-attenuation_db)
-        # By _DRY, _WET, _GAIN and _TRUST, oldest first. The last block is the one being filled.
+        # By _DRY, _WET, _GAIN and _MIX, oldest first. The last block is the one being filled.
         self._recent = np.zeros((4, self.latency))
         self._recent[_GAIN] = 1
         self._finished = np.zeros((2, block))  # by _DRY and _WET: the block being given out
@@ -50,13 +50,13 @@ class RuntimeDenoiser:
                 self._finish_block()
 
     def _finish_block(self) -> None:
-        """wet += share * trust * (model(gain * wet) / gain - wet)"""
+        """wet += share * mix * (model(gain * wet) / gain - wet)"""
         recent, block = self._recent, self._block
         newest, oldest = recent[:, -block:], recent[:, :block]
-        _follow(self._leveller, newest[_WET], newest[_GAIN], newest[_TRUST])
+        _follow(self._leveller, newest[_WET], newest[_GAIN], newest[_MIX])
         levelled = (newest[_GAIN] * newest[_WET]).astype(np.float32)
         denoised = self._back.process(self._model.process(self._there.process(levelled)))
         self._finished[_DRY] = oldest[_DRY]
         change = denoised / oldest[_GAIN] - oldest[_WET]
-        self._finished[_WET] = oldest[_WET] + self._share * oldest[_TRUST] * change
+        self._finished[_WET] = oldest[_WET] + self._share * oldest[_MIX] * change
         recent[:, :-block] = recent[:, block:]
