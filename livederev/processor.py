@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livederev.config.checks import check
+from livederev.config.controls import DEPTH
 from livederev.config.settings import Config, config_or_default
 from livederev.dsp import mix, path, stft
 from livederev.dsp.adaptive import array, chain
-from livederev.dsp.adaptive.depth import GENTLE
 from livederev.dsp.blocks import Method, SignalPath
 from livederev.dsp.deep import denoiser
 from livederev.dsp.deep.model import choice
@@ -304,7 +304,7 @@ def depth_for(config: Config, denoiser_follows: bool = False) -> float:
     if config.depth != "auto":
         return config.depth
     ahead_of_denoiser = config.deep or (denoiser_follows and not config.denoise)
-    return GENTLE if ahead_of_denoiser and config.method == "adaptive" else 1.0
+    return DEPTH.default_for(ahead_of_denoiser and config.method == "adaptive")
 
 
 def framing_for(rate: int, config: Config) -> stft.Framing:

@@ -3,7 +3,7 @@
 import shutil
 from typing import NamedTuple
 
-from livederev.dsp.adaptive.depth import GENTLE
+from livederev.config.controls import DEPTH
 from livederev.errors import LivederevError
 from livederev.live.routes import devices, pactl
 from livederev.live.routes.devices import Device
@@ -53,7 +53,8 @@ def plan(
     plugin = ports.find(has_loudspeaker=echo is not None, deep=deep)
     library = None if as_lv2 else places.ladspa_library(plugin.library)
     mark = {devices.PLUGIN_MARK: "true"}
-    configuration = microphone.configuration(library, real.name, GENTLE, mark, channel, echo, deep)
+    depth = DEPTH.default_for(deep=True)  # either our denoiser follows, or the call app's
+    configuration = microphone.configuration(library, real.name, depth, mark, channel, echo, deep)
     return Plan(configuration, microphone.script() if echo else None, notices)
 
 

@@ -13,9 +13,10 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
+from livederev.dsp.deep.model import archive
 from livederev.errors import LivederevError
 
-BLOCK = 480
+BLOCK = archive.HOP
 """Samples in and out of each call: 10 ms at the model's 48 kHz."""
 
 HELD_BLOCKS = 3
