@@ -44,7 +44,7 @@ def main() -> None:
     torch.set_flush_denormal(True)  # saturated gates give gradients so small that they are slow
     checkpoints = options.work / f"checkpoints-seed{options.seed}-examples{options.examples}"
     changes = fit.fit(authors, data, options.steps, options.seed, checkpoints)
-    packed = export.pack({name: options.share * change for name, change in changes.items()})
+    packed = export.pack(export.scale(changes, options.share))
     options.output.write_bytes(packed)
     print(f"Wrote {options.output}: {len(packed):,} bytes")
 
@@ -62,8 +62,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--work", type=Path, default=Path("build/training"), help="for examples and checkpoints")
     add("--seed", type=int, default=0, help="of the examples and their order")
     add("--examples", type=int, default=3072, help="of 10 s, and 1.8 MB on disk, each")
-    add("--steps", type=int, default=2496, help=f"of {fit.CLIPS} clips each")
-    add("--share", type=float, default=0.5, help="of the fine-tuned weights in the final average")
+    add("--steps", type=int, default=2560, help=f"of {fit.CLIPS} clips each")
+    add("--share", type=float, default=0.6, help="of the fine-tuned weights in the final average")
     return parser
 
 

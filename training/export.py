@@ -1,4 +1,4 @@
-"""Quantises the weights' difference into the file that livederev's `adapter.apply` reads."""
+"""Scales and quantises the weights' difference into the file that `adapter.apply` reads."""
 
 import io
 import itertools
@@ -15,6 +15,17 @@ MAX_BYTES = 1_000_000
 _FINEST_STEP, _STEP_INCREMENT = 0.4, 0.05
 _SMALL_TENSOR, _SMALL_TENSOR_STEP = 10_000, 0.1  # these are few bytes, and each weight counts more
 _LARGEST_CODE = 127
+
+# Most of what fine-tuning gains is in the encoder. More of this decoder's change costs whispers.
+_FILTER_DECODER, _FILTER_DECODER_SCALE = ("df_in", "df_gru", "df_skip", "df_out"), 0.75
+
+
+def scale(changes: Tensors, share: float) -> Tensors:
+    """Average the fine-tuned weights with the authors', which do better on real calls."""
+    return {
+        name: share * (_FILTER_DECODER_SCALE if name.startswith(_FILTER_DECODER) else 1) * change
+        for name, change in changes.items()
+    }
 
 
 def pack(changes: Tensors) -> bytes:

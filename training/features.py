@@ -21,9 +21,6 @@ BAND_OF_BIN = np.repeat(np.arange(BANDS), BAND_WIDTHS)
 _MEAN_DECAY = 0.99
 _INITIAL_DB = np.linspace(*kernel.FIRST_LEVELS_DB, BANDS)
 _INITIAL_MAGNITUDE = np.linspace(*kernel.FIRST_MAGNITUDES, FILTERED_BINS)
-# Below 48 kHz, `deep` shows the network a resampler's roll-off: share of Nyquist, and gain in dB.
-# Its two ends differ a little from the kernel's TAPER_AT and TAPER_DB. The adapter was made so.
-_TAPER = ([0.85, 0.89, 0.92, 0.96, 1.0], [0, -1, -8, -29, -70])
 
 
 def vorbis_window(length: int) -> Samples:
@@ -50,7 +47,9 @@ def band_power(spectrum: Spectrum) -> Samples:
 def features(spectrum: Spectrum, rate: int) -> tuple[Samples, Spectrum]:
     """Normalised band levels (frames, BANDS) and low bins (frames, FILTERED_BINS)."""
     if rate < FULL_RATE:
-        taper_db = np.interp(np.arange(BINS) / (rate // FRAME_RATE), *_TAPER)
+        taper_db = np.interp(
+            np.arange(BINS) / (rate // FRAME_RATE), kernel.TAPER_AT, kernel.TAPER_DB
+        )
         spectrum = spectrum * (10 ** (taper_db / 20)).astype(np.float32)
     levels = 10 * np.log10(band_power(spectrum) + kernel.SILENT_BAND_POWER)
     levels = (levels - _running_mean(levels, _INITIAL_DB)) / kernel.LEVEL_RANGE_DB

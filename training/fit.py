@@ -1,4 +1,4 @@
-"""The training loop: Adam, with truncated backpropagation through each example."""
+"""The training loop, with truncated backpropagation through each example."""
 
 import itertools
 from collections.abc import Iterator
@@ -9,10 +9,10 @@ import numpy as np
 import torch
 from rich.progress import Progress
 from torch import Tensor
-from torch.nn.utils import clip_grad_norm_
 
 from livederev.dsp.deep.model.tensors import Tensors
 from training import examples, loss, network
+from training.trainee import Trainee
 
 CLIPS = 16  # in a batch
 
@@ -20,12 +20,6 @@ _FRAMES = 125  # that a gradient goes back through
 _LANES = 8  # batches that take turns, so that successive steps see different examples
 _SEGMENTS = examples.FRAMES // _FRAMES
 _ROUND = _LANES * _SEGMENTS  # steps, after which no state is carried and a checkpoint is written
-_LEARNING_RATE = 4e-4
-_WARM_UP_STEPS = 50
-_BETAS = (0.9, 0.99)
-_WEIGHT_DECAY = 1.0  # of the difference, so toward the authors' weights, which have heard far more
-_RECENCY = 6  # the average's mean age is about 1 / (1 + this) of the run
-_MAX_GRADIENT_NORM = 0.02
 
 
 class Step(NamedTuple):
@@ -34,55 +28,15 @@ class Step(NamedTuple):
     start: int
 
 
-class _Trainee:
-    """The difference to the authors' weights, its optimiser, and its average over recent steps.
-
-    The learning rate is constant, and the average takes the place of its decay. So no step
-    depends on how many follow, and a finished run can be continued.
-    """
-
-    def __init__(self, authors: Tensors) -> None:
-        self._base = {name: torch.tensor(tensor) for name, tensor in authors.items()}
-        self.average = {
-            name: torch.zeros_like(tensor)
-            for name, tensor in self._base.items()
-            if not network.is_frozen(name)
-        }
-        self._changes = {name: x.clone().requires_grad_() for name, x in self.average.items()}
-        self._optimiser = torch.optim.AdamW(
-            self._changes.values(), betas=_BETAS, weight_decay=_WEIGHT_DECAY, fused=True
-        )
-        self.steps = 0
-
-    def weights(self) -> dict[str, Tensor]:
-        return self._base | {name: self._base[name] + x for name, x in self._changes.items()}
-
-    def descend(self, error: Tensor) -> None:
-        self.steps += 1
-        self._optimiser.zero_grad()
-        torch.autograd.backward(error)
-        clip_grad_norm_(self._changes.values(), _MAX_GRADIENT_NORM, error_if_nonfinite=True)
-        self._optimiser.param_groups[0]["lr"] = _LEARNING_RATE * min(self.steps / _WARM_UP_STEPS, 1)
-        self._optimiser.step()
-        for name, change in self._changes.items():
-            self.average[name].lerp_(change.detach(), min(_RECENCY / self.steps, 1))
-
-    def save(self, path: Path) -> None:
-        state = (self.steps, self._changes, self.average, self._optimiser.state_dict())
-        unfinished = path.with_suffix(".part")
-        torch.save(state, unfinished)
-        unfinished.replace(path)
-
-    def restore(self, path: Path) -> None:
-        self.steps, changes, self.average, optimiser = torch.load(path, weights_only=True)
-        for name, change in self._changes.items():
-            change.detach().copy_(changes[name].detach())
-        self._optimiser.load_state_dict(optimiser)
-
-
-def fit(authors: Tensors, data: np.ndarray, steps: int, seed: int, checkpoints: Path) -> Tensors:
+def fit(
+    authors: Tensors,
+    data: np.ndarray,
+    steps: int,
+    seed: int,
+    checkpoints: Path,
+) -> Tensors:
     """Return the fine-tuned weights less the authors'. Resumes from the folder `checkpoints`."""
-    trainee = _Trainee(authors)
+    trainee = Trainee(authors)
     checkpoints.mkdir(exist_ok=True)
     if usable := [path for path in checkpoints.glob("*.pt") if int(path.stem) <= steps]:
         trainee.restore(max(usable))
@@ -101,7 +55,7 @@ def fit(authors: Tensors, data: np.ndarray, steps: int, seed: int, checkpoints: 
                 trainee.save(checkpoints / f"{trainee.steps:07}.pt")
                 progress.console.print(f"step {trainee.steps}: loss {np.mean(losses):.5f}")
                 losses.clear()
-    return {name: change.numpy() for name, change in trainee.average.items()}
+    return trainee.averaged_changes()
 
 
 def evaluate(
@@ -109,9 +63,9 @@ def evaluate(
 ) -> tuple[Tensor, Tensor]:
     """The loss, and the GRUs' states after the batch."""
     prediction = network.Network(weights, torch.bfloat16)(batch.levels, batch.bins, states)
-    error = loss.spectral_loss(
-        network.enhance(batch.heard, prediction), network.aligned(batch.target)
-    )
+    estimate = loss.synthesise(network.enhance(batch.heard, prediction))
+    target = loss.synthesise(network.aligned(batch.target))
+    error = loss.spectral_loss(estimate, target)
     mask = prediction.mask[..., loss.FIRST_TREBLE_BAND - network.FIRST_BAND :]
     treble = mask * network.aligned(batch.heard_treble)
     error += loss.treble_loss(treble.square(), network.aligned(batch.target_treble).square())

@@ -24,6 +24,10 @@ def is_frozen(name: str) -> bool:
     return name.startswith(("erb_conv", "df_conv"))
 
 
+def is_gru_matrix(name: str) -> bool:
+    return name.endswith((".input", ".recurrent"))
+
+
 class Prediction(NamedTuple):
     mask: Tensor  # (clips, frames, bands from FIRST_BAND on)
     taps: Tensor  # complex (clips, frames, FILTERED_BINS, TAPS), oldest first

@@ -6,6 +6,8 @@ from scipy.linalg import solve_toeplitz
 from scipy.signal import butter, lfilter, resample_poly, sosfilt
 
 from livederev import Config, dereverberate
+from livederev.dsp.deep.model import adapter, archive, choice
+from livederev.dsp.deep.weights import pack
 from support.models import PACKAGED
 from support.signals import RATE, decibels, estoi, in_room, noise, speech
 
@@ -52,3 +54,21 @@ def test_full_band_speech_keeps_its_treble():
     before, after = (decibels(sosfilt(treble, x)) for x in (full, dereverberate(full, 48000, DEEP)))
     print(f"{before - after:.1f} dB lost")
     assert after > before - 2
+
+
+def test_the_post_filter_lowers_the_residual_noise_and_keeps_the_voice(monkeypatch):
+    voice = speech("slt")[: 4 * RATE]
+    heard = np.pad(voice, (3 * RATE, 0)) + noise(7 * RATE) / 10
+    unlimited = Config(deep=True, deep_attenuation_db=100)  # the default limit would hide it
+    filtered = dereverberate(heard, RATE, unlimited)
+    tensors, mean_decay = archive.read(PACKAGED.read_bytes())
+    monkeypatch.setattr(choice, "default_weights", lambda: pack(adapter.apply(tensors), mean_decay))
+    plain = dereverberate(heard, RATE, unlimited)
+    pause, talk = slice(RATE, 2 * RATE), slice(3 * RATE, None)
+    print(f"{decibels(plain[pause]) - decibels(filtered[pause]):.1f} dB less noise")
+    assert decibels(filtered[pause]) < decibels(plain[pause]) - 3
+    assert decibels(filtered[talk] - plain[talk]) < decibels(plain[talk]) - 40
+
+
+def test_a_model_of_ones_own_gets_no_post_filter():
+    assert choice.choose(str(PACKAGED))[0].post_filter_knee[0] == 0

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 
-from livederev.dsp.deep import enhancer, features
+from livederev.dsp.deep import enhancer, features, post_filter
 from livederev.dsp.deep.layers import (
     activation,
     convolution,
@@ -167,3 +167,20 @@ def test_the_filters_replace_the_low_bins_and_the_mask_scales_the_rest(normal, b
     expected[:96] = np.sum((filters @ [1, 1j]).T[:, :bins] * frames[:, :96], axis=0)
     assert_allclose(out[:-1], expected, atol=1e-5)
     assert_array_equal(out[-1], 0)
+
+
+@pytest.mark.parametrize("knee", [0.0, 0.1, 0.5])
+def test_the_post_filter_deepens_attenuation_and_leaves_other_bins_alone(knee):
+    noisy = complex_noise(np.random.default_rng(0), 161)
+    gain = np.geomspace(1e-4, 3, 161)
+    enhanced = noisy * gain * np.exp(1j * np.arange(161))
+    g = np.minimum(gain, 1)
+    expected = enhanced * ((1 + knee**2) * g**2 / (g**2 + knee**2)) ** 0.25
+    post_filter.apply(knee, noisy, enhanced)
+    assert_allclose(enhanced, expected, rtol=1e-9)
+
+
+def test_the_post_filter_keeps_silent_bins_finite():
+    enhanced = np.array([0, 0, 1j])
+    post_filter.apply(0.3, np.array([0, 1j, 0]), enhanced)
+    assert_allclose(enhanced, [0, 0, 1j])

@@ -1,7 +1,7 @@
 """DeepFilterNet3 from samples to samples, a hop of 10 ms at a time.
 
 hop ─► STFT ─┬─► features ─► network ─┐
-             └─► the last 5 frames ───┴─► filters and mask ─► overlap-add ─► hop
+             └─► the last 5 frames ───┴─► filters and mask ─► post-filter ─► overlap-add ─► hop
 """
 
 import math
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp import fft
-from livederev.dsp.deep import features, network
+from livederev.dsp.deep import features, network, post_filter
 from livederev.dsp.deep.features import BANDS, LOW_BINS
 from livederev.dsp.deep.network import FILTER_FRAMES, FIRST_MASKED_BAND
 from livederev.dsp.deep.weights import Weights
@@ -78,6 +78,8 @@ def process(enhancer: Packed[Enhancer], weights: Packed[Weights], samples: Doubl
     features.extract(state.features, state.spectra[newest], weights[0].mean_decay[0])
     network.step(state.network, weights, found.levels, found.spectrum)
     apply(net.filters, net.mask, found.edges, state.spectra, newest, state.spectrum)
+    noisy = state.spectra[_due_row(newest)]
+    post_filter.apply(weights[0].post_filter_knee[0], noisy, state.spectrum)
 
     fft.inverse(state.plan, state.spectrum, state.frame)
     if not math.isfinite(state.frame[0]):  # odd weights overflowed
@@ -104,9 +106,15 @@ def apply(
         for k in range(len(low)):
             first = 2 * FILTER_FRAMES * k
             low[k] += complex(taps[first], taps[first + 1]) * source[k]
-    source = spectra[(newest + FILTER_FRAMES - LOOK_AHEAD) % FILTER_FRAMES]
+    source = spectra[_due_row(newest)]
     for band in range(FIRST_MASKED_BAND, BANDS):
         start, stop = max(edges[band], LOW_BINS), edges[band + 1] if band < BANDS - 1 else len(out)
         part, masked, gain = source[start:stop], out[start:stop], mask[band]
         for k in range(len(part)):
             masked[k] = complex(gain * part[k].real, gain * part[k].imag)
+
+
+@inlined
+def _due_row(newest: int) -> int:
+    """The ring's row of the frame that is given out."""
+    return (newest + FILTER_FRAMES - LOOK_AHEAD) % FILTER_FRAMES

@@ -23,6 +23,7 @@ class Weights(NamedTuple):
     """The names are those of model/tensors.py. All that differs between models is in arrays."""
 
     mean_decay: Doubles  # (1,) of the features
+    post_filter_knee: Doubles  # (1,) 0 for no post-filter
 
     erb_conv0: Packed[Dense]
     erb_conv1: Packed[Separable]
@@ -57,7 +58,7 @@ class Weights(NamedTuple):
     df_out: Packed[Linear]
 
 
-def pack(tensors: Tensors, mean_decay: float) -> Packed[Weights]:
+def pack(tensors: Tensors, mean_decay: float, post_filter_knee: float = 0.0) -> Packed[Weights]:
     def of(layer: str) -> list[Doubles]:
         return [tensors[n].astype(np.float64) for n in SHAPES if n.partition(".")[0] == layer]
 
@@ -71,6 +72,7 @@ def pack(tensors: Tensors, mean_decay: float) -> Packed[Weights]:
     grouped, pointwise, bias = of("df_conv0")
     weights = Weights(
         np.array([mean_decay]),
+        np.array([post_filter_knee]),
         erb_conv0=convolution.create(*of("erb_conv0")),
         erb_conv1=separable_of("erb_conv1", stride=2),
         erb_conv2=separable_of("erb_conv2", stride=2),

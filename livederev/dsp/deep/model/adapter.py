@@ -12,6 +12,8 @@ from livederev.dsp.deep.model.tensors import Tensors
 
 FILE = "adapter.npz"
 STEP_SUFFIX = ".step"
+# A gain of -28 dB, chosen with the adapter. A higher knee leaves less noise, but harms a dry voice.
+POST_FILTER_KNEE = 0.04
 
 
 def apply(authors: Tensors) -> Tensors:

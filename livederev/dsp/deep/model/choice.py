@@ -92,7 +92,7 @@ def _adapted(path: Path) -> Packed[Weights]:
     model = archive.read(path.read_bytes())
     if model is None:
         raise LivederevError(f"{path} changed while it was read. {_FETCH}")
-    return pack(adapter.apply(model.tensors), model.mean_decay)
+    return pack(adapter.apply(model.tensors), model.mean_decay, adapter.POST_FILTER_KNEE)
 
 
 @functools.lru_cache(maxsize=4)
