@@ -176,11 +176,14 @@ def test_the_post_filter_deepens_attenuation_and_leaves_other_bins_alone(knee):
     enhanced = noisy * gain * np.exp(1j * np.arange(161))
     g = np.minimum(gain, 1)
     expected = enhanced * ((1 + knee**2) * g**2 / (g**2 + knee**2)) ** 0.25
-    post_filter.apply(knee, noisy, enhanced)
+    post_filter.apply_to_bins(knee, noisy, enhanced)
     assert_allclose(enhanced, expected, rtol=1e-9)
+    mask = np.float32(gain)
+    post_filter.apply_to_mask(knee, mask)
+    assert_allclose(mask, abs(expected / noisy), rtol=1e-6)
 
 
 def test_the_post_filter_keeps_silent_bins_finite():
     enhanced = np.array([0, 0, 1j])
-    post_filter.apply(0.3, np.array([0, 1j, 0]), enhanced)
+    post_filter.apply_to_bins(0.3, np.array([0, 1j, 0]), enhanced)
     assert_allclose(enhanced, [0, 0, 1j])

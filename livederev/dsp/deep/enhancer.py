@@ -77,9 +77,10 @@ def process(enhancer: Packed[Enhancer], weights: Packed[Weights], samples: Doubl
     found, net = state.features[0], state.network[0]
     features.extract(state.features, state.spectra[newest], weights[0].mean_decay[0])
     network.step(state.network, weights, found.levels, found.spectrum)
+    knee = weights[0].post_filter_knee[0]
+    post_filter.apply_to_mask(knee, net.mask[FIRST_MASKED_BAND:])
     apply(net.filters, net.mask, found.edges, state.spectra, newest, state.spectrum)
-    noisy = state.spectra[_due_row(newest)]
-    post_filter.apply(weights[0].post_filter_knee[0], noisy, state.spectrum)
+    post_filter.apply_to_bins(knee, state.spectra[_due_row(newest)], state.spectrum[:LOW_BINS])
 
     fft.inverse(state.plan, state.spectrum, state.frame)
     if not math.isfinite(state.frame[0]):  # odd weights overflowed
