@@ -28,13 +28,7 @@ class Step(NamedTuple):
     start: int
 
 
-def fit(
-    authors: Tensors,
-    data: np.ndarray,
-    steps: int,
-    seed: int,
-    checkpoints: Path,
-) -> Tensors:
+def fit(authors: Tensors, data: np.ndarray, steps: int, seed: int, checkpoints: Path) -> Tensors:
     """Return the fine-tuned weights less the authors'. Resumes from the folder `checkpoints`."""
     trainee = Trainee(authors)
     checkpoints.mkdir(exist_ok=True)
