@@ -12,7 +12,7 @@ from torch import Tensor
 
 from livederev.dsp.deep.model.tensors import Tensors
 from training import examples, loss, network
-from training.trainee import Trainee
+from training.trainer import Trainer
 
 CLIPS = 16  # in a batch
 
@@ -30,26 +30,26 @@ class Step(NamedTuple):
 
 def fit(authors: Tensors, data: np.ndarray, steps: int, seed: int, checkpoints: Path) -> Tensors:
     """Return the fine-tuned weights less the authors'. Resumes from the folder `checkpoints`."""
-    trainee = Trainee(authors)
+    trainer = Trainer(authors)
     checkpoints.mkdir(exist_ok=True)
     if usable := [path for path in checkpoints.glob("*.pt") if int(path.stem) <= steps]:
-        trainee.restore(max(usable))
+        trainer.restore(max(usable))
     states, losses = {}, []
     with Progress() as progress:
-        task = progress.add_task("Training", total=steps, completed=trainee.steps)
-        for step in itertools.islice(_plan(len(data), seed), trainee.steps, steps):
+        task = progress.add_task("Training", total=steps, completed=trainer.steps)
+        for step in itertools.islice(_plan(len(data), seed), trainer.steps, steps):
             if not step.start:
                 states[step.lane] = network.initial_states(CLIPS)
             batch = examples.batch(data, step.indices, step.start, _FRAMES)
-            error, states[step.lane] = evaluate(trainee.weights(), batch, states[step.lane])
-            trainee.descend(error)
+            error, states[step.lane] = evaluate(trainer.weights(), batch, states[step.lane])
+            trainer.descend(error)
             losses.append(error.item())
             progress.advance(task)
-            if trainee.steps % _ROUND == 0:
-                trainee.save(checkpoints / f"{trainee.steps:07}.pt")
-                progress.console.print(f"step {trainee.steps}: loss {np.mean(losses):.5f}")
+            if trainer.steps % _ROUND == 0:
+                trainer.save(checkpoints / f"{trainer.steps:07}.pt")
+                progress.console.print(f"step {trainer.steps}: loss {np.mean(losses):.5f}")
                 losses.clear()
-    return trainee.averaged_changes()
+    return trainer.averaged_changes()
 
 
 def evaluate(
@@ -57,9 +57,9 @@ def evaluate(
 ) -> tuple[Tensor, Tensor]:
     """The loss, and the GRUs' states after the batch."""
     prediction = network.Network(weights, torch.bfloat16)(batch.levels, batch.bins, states)
-    estimate = loss.synthesise(network.enhance(batch.heard, prediction))
-    target = loss.synthesise(network.aligned(batch.target))
-    error = loss.spectral_loss(estimate, target)
+    error = loss.spectral_loss(
+        network.enhance(batch.heard, prediction), network.aligned(batch.target)
+    )
     mask = prediction.mask[..., loss.FIRST_TREBLE_BAND - network.FIRST_BAND :]
     treble = mask * network.aligned(batch.heard_treble)
     error += loss.treble_loss(treble.square(), network.aligned(batch.target_treble).square())

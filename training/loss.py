@@ -23,15 +23,10 @@ _BAND_TO_DENSITY = 4 * HOP  # from a bin's power in the network's spectrum to th
 _WINDOW = torch.from_numpy(vorbis_window(2 * HOP))
 
 
-def synthesise(spectrum: Tensor) -> Tensor:
-    """From complex (clips, frames, LOSS_BINS) to (clips, samples) at 16 kHz."""
-    frames: Tensor = torch.fft.irfft(spectrum, norm="forward") * _WINDOW
-    return (frames[:, :-1, HOP:] + frames[:, 1:, :HOP]).flatten(1)
-
-
 def spectral_loss(estimate: Tensor, target: Tensor) -> Tensor:
-    """Both are (clips, samples) at 16 kHz."""
-    signals, losses = (estimate, target), []
+    """Both are complex (clips, frames, LOSS_BINS), and are compared after synthesis."""
+    signals = _synthesise(estimate), _synthesise(target)
+    losses = []
     for hop in _HOPS:
         spectra = [_spectrum(x, hop) for x in signals]
         powers = [x.square().sum(0) + _POWER_FLOOR for x in spectra]
@@ -46,6 +41,11 @@ def treble_loss(estimate: Tensor, target: Tensor) -> Tensor:
     """Both are band powers, (clips, frames, bands from FIRST_TREBLE_BAND on)."""
     ours, wanted = (_magnitude(_BAND_TO_DENSITY * x + _POWER_FLOOR) for x in (estimate, target))
     return _TREBLE_WEIGHT * mse_loss(ours, wanted)
+
+
+def _synthesise(spectrum: Tensor) -> Tensor:
+    frames: Tensor = torch.fft.irfft(spectrum, norm="forward") * _WINDOW
+    return (frames[:, :-1, HOP:] + frames[:, 1:, :HOP]).flatten(1)
 
 
 def _spectrum(audio: Tensor, hop: int) -> Tensor:

@@ -21,7 +21,7 @@ _RECENCY = 6  # the average's mean age is about 1 / (1 + this) of the run
 _MAX_GRADIENT_NORM = 0.02
 
 
-class Trainee:
+class Trainer:
     """Muon trains the GRUs' matrices, in fewer steps than Adam would. AdamW trains the rest."""
 
     def __init__(self, authors: Tensors) -> None:
