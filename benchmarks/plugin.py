@@ -15,8 +15,8 @@ from speed import one_core
 
 from livederev import Dereverberator
 from livederev.plugin import places, systems
+from livederev.plugin.aot import linker, steps
 from livederev.plugin.build import build
-from livederev.plugin.compiler import linker, steps
 
 RATE, SECONDS, TURNS = 48_000, 20, 5
 BLOCKS = (480, 4800)

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from livederev.offline import factorize
     from livederev.processor import Dereverberator, dereverberate
 else:
-    # Loaded on first use: numba alone takes longer to import than `livederev --help` may.
+    # Loaded on first use: NumPy and pydantic take longer to import than `livederev --help` may.
     _HOMES = {
         "Config": "config.settings",
         "Dereverberator": "processor",

@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from livederev.config.settings import Config, config_or_default
-from livederev.dsp import mix, stft
-from livederev.dsp.blocks import SignalPath
+from livederev.dsp import mix, stft, workspace
 from livederev.dsp.finish import Controls
-from livederev.dsp.jit import Doubles, announcing_compilation
+from livederev.dsp.kernel import Doubles
 from livederev.dsp.paper import whole
-from livederev.dsp.workspace import Workspace, analyse, synthesise
+from livederev.dsp.paper.rules import Penalties
+from livederev.engine.call import Call
+from livederev.engine.entries import Entry
+from livederev.engine.signal_path import PaperMethod, SignalPath
 from livederev.errors import Notify
 from livederev.processor import framing_for, penalties_for
 from livederev.samples import FULL_SCALE, as_columns, check_rate, describe_replaced
@@ -70,49 +72,42 @@ def factorize_channel(
     out, full_scale = np.empty_like(padded), FULL_SCALE[audio.dtype]
     unchanged = Controls(0.0, 1.0, False, False, mix.amplitude(config.gain_db))
 
-    with announcing_compilation():
-        listener = _Listener(framing.bins, len(padded) // framing.hop)
-        path = SignalPath(rate, framing, [listener])
-        path.process(padded, out, full_scale, unchanged)  # so `out` is the input, made finite
-        if path.replaced_samples:
-            notify(describe_replaced(path.replaced_samples))
-        Y = listener.power
-        peak = max(float(out.max()), -float(out.min())) / full_scale
-        Y /= max(peak**2, stft.SILENT_POWER)
-        Y += stft.SILENT_POWER
+    def run_through(entry: Entry, spectrogram: Doubles, controls: Controls) -> SignalPath:
+        method = PaperMethod(entry, workspace.for_channels(framing, 1), spectrogram)
+        path = SignalPath(rate, framing, method)
+        path.process(padded, out, full_scale, controls)
+        return path
 
-        paper = config.paper
-        S, H, cost = whole.run(
-            Y, penalties_for(config), paper.taps, paper.max_iterations, paper.tolerance
-        )
-        gains = np.sqrt(np.divide(S, Y, out=Y), out=Y)
-        path = SignalPath(rate, framing, [_Gains(gains)])
-        path.process(padded, out, full_scale, unchanged._replace(share=float(config.strength)))
+    Y = np.zeros((framing.bins, len(padded) // framing.hop))
+    # This leaves the input in `out`, made finite.
+    if replaced := run_through(whole.measure_power, Y, unchanged).replaced_samples:
+        notify(describe_replaced(replaced))
+    peak = max(float(out.max()), -float(out.min())) / full_scale
+    Y /= max(peak**2, stft.SILENT_POWER)
+    Y += stft.SILENT_POWER
+
+    paper = config.paper
+    S, H, cost = converge(
+        Y, penalties_for(config), paper.taps, paper.max_iterations, paper.tolerance
+    )
+    gains = np.sqrt(np.divide(S, Y, out=Y), out=Y)
+    run_through(whole.apply_gains, gains, unchanged._replace(share=float(config.strength)))
     return Factors(out[framing.latency :].reshape(audio.shape), S, H, cost)
 
 
-class _Listener:
-    """A method that only keeps the power spectrogram."""
+def converge(
+    Y: Doubles, penalties: Penalties, taps: int, max_iterations: int, tolerance: float
+) -> tuple[Doubles, Doubles, Doubles]:
+    """Return S (bins, frames), H (bins, taps) and J after each iteration, for Y (bins, frames).
 
-    def __init__(self, bins: int, frames: int) -> None:
-        self.power = np.zeros((bins, frames))
-        self._seen = 0
-
-    def process(self, space: Workspace, dry: Doubles, wet: Doubles, full_scale: float) -> None:
-        count = analyse(space, dry, full_scale)
-        self.power[:, self._seen : self._seen + count] = np.abs(space.spectra[:count].T) ** 2
-        self._seen += count
-        synthesise(space, count, dry, wet)
-
-
-class _Gains:
-    """A method that applies gains known beforehand, (bins, frames), and keeps the phase."""
-
-    def __init__(self, gains: Doubles) -> None:
-        self._remaining = gains.T
-
-    def process(self, space: Workspace, dry: Doubles, wet: Doubles, full_scale: float) -> None:
-        count = analyse(space, dry, full_scale)
-        space.spectra[:count] *= self._remaining[:count]
-        self._remaining = self._remaining[count:]
-        synthesise(space, count, dry, wet)
+    Stops once |S - S'| <= tolerance * |Y| in the Frobenius norm, S' being the S before.
+    """
+    state = whole.create(Y, penalties, taps)
+    iterate, small_change = Call(whole.iterate, state), tolerance**2 * float(np.vdot(Y, Y))
+    costs: list[float] = []
+    while len(costs) < max_iterations:
+        iterate()
+        costs.append(state.totals[0]["cost"])
+        if state.totals[0]["change"] <= small_change:
+            break
+    return state.S[:, taps - 1 :], state.H, np.array(costs)

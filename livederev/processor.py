@@ -14,18 +14,18 @@ from numpy.typing import NDArray
 from livederev.config.checks import check
 from livederev.config.controls import DEPTH
 from livederev.config.settings import Config, config_or_default
-from livederev.dsp import mix, path, stft
+from livederev.dsp import mix, path, stft, workspace
 from livederev.dsp.adaptive import array, chain
-from livederev.dsp.blocks import Method, SignalPath
 from livederev.dsp.deep import denoiser
 from livederev.dsp.deep.model import choice
-from livederev.dsp.deep.runtime.denoiser import RuntimeDenoiser
 from livederev.dsp.echo import stage
 from livederev.dsp.finish import Controls
-from livederev.dsp.jit import announcing_compilation
 from livederev.dsp.packed import Packed
+from livederev.dsp.paper import stream
 from livederev.dsp.paper.rules import Penalties
-from livederev.dsp.paper.stream import PaperMethod
+from livederev.engine.far_end import FarEnd
+from livederev.engine.runtime_denoiser import RuntimeDenoiser
+from livederev.engine.signal_path import PaperMethod, SignalPath
 from livederev.samples import (
     FULL_SCALE,
     Sample,
@@ -41,7 +41,7 @@ from livederev.samples import (
 class Dereverberator:
     """Takes the room out of a stream of blocks, a fixed number of samples late.
 
-    Building one allocates all its memory and compiles its kernels, so that `process` is fit for
+    Building one allocates all its memory and loads its kernels, so that `process` is fit for
     an audio callback. `process`, `flush` and `reset` belong to one thread at a time; `strength`,
     `depth` and `bypass` may be set from any. It can be pickled to pass it to another process,
     but a pickle is not a storage format: another version may not load it.
@@ -62,7 +62,6 @@ class Dereverberator:
         self._depth = depth_for(self._config)
         self._gain = mix.amplitude(self._config.gain_db)
         self._model = choice.choose(self._config.deep_model) if self._config.deep else None
-        self._compile()
         self.reset()
 
     @property
@@ -155,12 +154,11 @@ class Dereverberator:
 
     def reset(self) -> None:
         """Forget the audio and the room; keep the settings, `strength`, `depth` and `bypass`."""
-        self._path, self._latency = self._new_path(self._channel_count)
+        self._path, self._latency = self._new_path()
         self._last_form = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(copy.deepcopy(state))  # shared memory would arrive read-only
-        self._compile()  # this may be another process
 
     def _controls(self) -> Controls:
         config, share = self._config, 0.0 if self._bypass else float(self._strength)
@@ -172,24 +170,15 @@ class Dereverberator:
             warnings.warn(describe_replaced(self.replaced_samples), RuntimeWarning, stacklevel=3)
         return rest
 
-    def _compile(self) -> None:
-        """Call every kernel once, on a path that is then thrown away."""
-        channels = min(self._channel_count, 2)
-        silence = np.zeros((self._framing.hop, channels), np.int16)
-        out = np.empty((len(silence), self._outputs(channels)), np.int16)
-        with announcing_compilation():
-            trial, _ = self._new_path(channels)
-            trial.process(silence, out, FULL_SCALE[out.dtype], self._controls(), played=silence)
-
     def _outputs(self, channels: int) -> int:
         return channels
 
     def _new_framing(self) -> stft.Framing:
         return framing_for(self._rate, self._config)
 
-    def _new_path(self, channels: int) -> tuple[SignalPath, int]:
+    def _new_path(self) -> tuple[SignalPath, int]:
         """With its latency."""
-        config, rate, framing = self._config, self._rate, self._framing
+        config, rate, framing, channels = self._config, self._rate, self._framing, self.channels
         outputs, is_array = self._outputs(channels), config.array and channels > 1
         limit_and_lead_in = (config.deep_attenuation_db, framing.latency)
         denoisers, weights, foreign, later = None, None, [], 0
@@ -200,16 +189,15 @@ class Dereverberator:
         elif self._model is not None:
             denoisers, weights = denoiser.create(rate, outputs, *limit_and_lead_in), self._model
             later = denoiser.latency(rate)
-        echo = None
+        far_end = None
         if config.cancel_echo:
-            state = stage.create(framing, channels, self._IN_STEP, later)
-            echo = stage.EchoStage(rate, framing, state)
+            far_end = FarEnd(rate, framing, stage.create(framing, channels, self._IN_STEP, later))
         signal_path = SignalPath(
             rate,
             framing,
             self._new_method(channels, is_array),
             outputs=outputs,
-            echo=echo,
+            far_end=far_end,
             microphones=array.create(rate, framing, channels) if is_array else None,
             denoisers=denoisers,
             weights=weights,
@@ -217,11 +205,13 @@ class Dereverberator:
         )
         return signal_path, framing.latency + later
 
-    def _new_method(self, channels: int, is_array: bool) -> Packed[path.Path] | list[Method]:
+    def _new_method(self, channels: int, is_array: bool) -> Packed[path.Path] | PaperMethod:
         config, paper, form = self._config, self._config.paper, (self._rate, self._framing)
         if config.method == "paper":
             sizes = (paper.taps, paper.window_frames, config.factorization.iterations)
-            return [PaperMethod(*form, penalties_for(config), *sizes) for _ in range(channels)]
+            states = stream.create(*form, channels, penalties_for(config), *sizes)
+            spaces = workspace.for_channels(self._framing, channels)
+            return PaperMethod(stream.process, spaces, states)
         return path.create(*form, settings_for(config), channels, is_array)
 
 
@@ -258,7 +248,7 @@ class LiveDereverberator(Dereverberator):
     @property
     def loudspeaker_echo(self) -> tuple[float, float] | None:
         """The dB of echo that go, and how many seconds late it comes. None while there is none."""
-        return self._path.echo.reading() if self._path.echo else None
+        return self._path.far_end.reading() if self._path.far_end else None
 
     def _outputs(self, channels: int) -> int:
         return 1 if self.config.array else channels

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 
 _ARROWS = {"A": "+", "C": "+", "B": "-", "D": "-"}
+_WINDOWS_ARROWS = {"H": "+", "M": "+", "P": "-", "K": "-"}  # likewise up, right, down and left
 
 
 def in_foreground() -> bool:
@@ -27,7 +28,14 @@ def keyboard() -> Iterator[Callable[[], str]]:
     elif sys.platform == "win32":
         import msvcrt
 
-        yield lambda: msvcrt.getwch() if msvcrt.kbhit() else ""
+        def pressed() -> str:
+            typed = ""
+            while msvcrt.kbhit():  # which misses a key's second code after `getwch`
+                typed += msvcrt.getch().decode("latin-1")
+            # A key with no character sends two codes. Page Down's second is Q.
+            return re.sub("[\0\xe0](.)", lambda m: _WINDOWS_ARROWS.get(m[1], ""), typed)
+
+        yield pressed
     else:
         import select
         import termios

@@ -107,7 +107,7 @@ def _run(
     processor = capture.processor
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.collect()
-    gc.freeze()  # a full collection of all that numba loads would hold the GIL for many blocks
+    gc.freeze()  # a full collection of all that is imported would hold the GIL for many blocks
     title = f"{route.microphone} → {route.speaker}"
 
     with contextlib.ExitStack() as stack:

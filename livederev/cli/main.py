@@ -13,6 +13,7 @@ import click
 from livederev.cli.commands import livederev
 from livederev.cli.messages import NoticeHandler, say
 from livederev.errors import LivederevError, describe
+from livederev.files.pipes import writing_to
 
 DONE, FAILED, WRONG_USAGE = 0, 1, 2
 
@@ -28,13 +29,13 @@ def main() -> NoReturn:
         if number and signal.getsignal(number) != signal.SIG_IGN:  # nohup ignores SIGHUP
             signal.signal(number, signal.default_int_handler)
     status = _run([f"./{a}" if _DASHED_FILE.fullmatch(a) else a for a in sys.argv[1:]])
-    gc.freeze()  # collecting all that numba loads would take a fifth of a short run
+    gc.freeze()  # a last collection of all that was imported would only delay the end
     sys.exit(status)
 
 
 def _run(arguments: list[str]) -> int:
     try:
-        with livederev.make_context("livederev", arguments) as context:
+        with writing_to(None), livederev.make_context("livederev", arguments) as context:
             livederev.invoke(context)
         return DONE
     except click.exceptions.Exit as finished:

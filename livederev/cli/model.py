@@ -2,6 +2,8 @@
 
 import hashlib
 import http.client
+import ssl
+import sys
 import urllib.request
 
 from livederev.cli.messages import say
@@ -10,6 +12,11 @@ from livederev.errors import LivederevError
 from livederev.files.replacing.target import explain_write_errors, replace_when_done
 
 PATIENCE_SECONDS = 30  # for each answer, and not for the whole file
+_CERTIFICATES = "Update this system's root certificates, or name your proxy's in SSL_CERT_FILE"
+_CERTIFICATES_ON_A_MAC = (
+    'python.org\'s Python comes with none: run "Install Certificates.command" in its folder '
+    "under Applications"
+)
 
 
 def fetch() -> None:
@@ -26,6 +33,7 @@ def fetch() -> None:
 
 
 def _download() -> bytes:
+    remedy = "Check the connection and try again"
     try:
         with urllib.request.urlopen(choice.URL, timeout=PATIENCE_SECONDS) as answer:
             data: bytes = answer.read(choice.SIZE + 1)
@@ -36,11 +44,14 @@ def _download() -> bytes:
             cause = f"no answer came for {PATIENCE_SECONDS} s"
         elif isinstance(error, http.client.IncompleteRead):
             cause = "the connection was cut"
+        elif isinstance(cause, ssl.SSLCertVerificationError):
+            cause = f"Python cannot verify the server's certificate ({cause.verify_message})"
+            remedy = _CERTIFICATES_ON_A_MAC if sys.platform == "darwin" else _CERTIFICATES
     else:
         if hashlib.sha256(data).hexdigest() == choice.SHA256:
             return data
         cause = "the connection was cut" if missing else "what came has the wrong SHA-256"
     raise LivederevError(
-        f"cannot fetch the model: {cause}. Check the connection and try again, "
+        f"cannot fetch the model: {cause}. {remedy}, "
         "or get that file another way and name it with --deep-model."
     )

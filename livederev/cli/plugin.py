@@ -1,7 +1,5 @@
 """`livederev plugin`."""
 
-import contextlib
-import functools
 import platform
 from collections.abc import Callable
 from pathlib import Path
@@ -9,13 +7,13 @@ from typing import Any
 
 import click
 
-from livederev.cli import lasting_microphone, web
+from livederev.cli import lasting_microphone
 from livederev.cli.messages import say
 from livederev.dsp.deep.model import choice
 from livederev.errors import LivederevError
 from livederev.files.replacing.target import explain_write_errors
-from livederev.plugin import bundles, places, systems, weights_file
-from livederev.plugin.build import build as build_files
+from livederev.plugin import browser, bundles, places, systems, weights_file
+from livederev.plugin import build as builder
 
 _RESTART = "systemctl --user restart pipewire pipewire-pulse wireplumber"
 
@@ -25,9 +23,11 @@ def build(folder: Path, name: str | None, deep: bool) -> None:
     with explain_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)  # now, and not after the wait
         if system.family == "web":
-            files = web.build(folder, deep)
+            files = _build_web(folder, deep)
         else:
-            files = _build_native(system, deep, folder.joinpath)
+            files = _build_native(
+                system, deep, [*map(folder.joinpath, bundles.weights_paths(system))]
+            )
         places.write({folder / path: data for path, data in files.items()})
     written = dict.fromkeys(path.partition("/")[0] for path in files)
     say(f"wrote {', '.join(written)} into {folder}.")
@@ -44,11 +44,11 @@ def install(deep: bool, microphone: bool, **choices: Any) -> None:
     with explain_write_errors(Path.home()):
         plan = lasting_microphone.plan(system, deep=deep, **choices) if microphone else None
         configuration, script, notices = plan or (None, None, [])
-        files = _build_native(system, deep, functools.partial(places.installed, system))
+        files = _build_native(system, deep, places.installed(system, bundles.weights_paths(system)))
         installed = places.install(system, files, configuration, script)
     say(f"installed it in {', '.join(map(str, installed))}.")
     _name_the_source(deep)
-    for notice in notices:
+    for notice in [*notices, *places.copying_advice(system)]:
         say(notice)
     if plan:
         say(f"to start it now, which interrupts all sound for a moment, run: {_RESTART}")
@@ -62,28 +62,46 @@ def remove() -> None:
         say(f"its microphone stays until you log out, or run: {_RESTART}")
 
 
-def _build_native(
-    system: systems.System, deep: bool, destination: Callable[[str], Path]
-) -> dict[str, bytes]:
-    """Without `deep`, an earlier build's weights are kept, or renewed if they are unusable."""
-    earlier = [path for path in map(destination, bundles.weights_paths(system)) if path.is_file()]
-    if deep or not earlier:
-        return build_files(system, say, deep)
-    if kept := weights_file.first_usable(earlier):
-        return build_files(system, say, kept_weights=kept)
+def _build_native(system: systems.System, deep: bool, earlier: list[Path]) -> dict[str, bytes]:
+    """`earlier` is where a former build's weights would be."""
+    fresh = weights_file.default() if deep else None  # first, to name a missing model at once
+    binaries = builder.binaries(system, say)
+    weights = fresh or _kept_or_renewed(earlier, weights_file.is_usable, weights_file.default)
+    return bundles.of(system, binaries, weights)
+
+
+def _build_web(folder: Path, deep: bool) -> dict[str, bytes]:
+    from livederev.cli import demo  # slow to import, and of no use to the other systems
+
+    browser.refuse_foreign(folder)
+    fresh = browser.weights() if deep else None
+    files = builder.web(say) | {browser.DEMO: demo.as_wav()}
+    earlier = [folder / browser.WEIGHTS]
+    weights = fresh or _kept_or_renewed(earlier, browser.are_usable_weights, browser.weights)
+    return files | {browser.WEIGHTS: weights or browser.NO_WEIGHTS}
+
+
+def _kept_or_renewed(
+    paths: list[Path], is_usable: Callable[[bytes], bool], renew: Callable[[], bytes]
+) -> bytes | None:
+    """For a build without --deep: the weights that an earlier one left at those paths, if any."""
+    earlier = [path for path in paths if path.is_file()]
+    kept = next(filter(is_usable, map(Path.read_bytes, earlier)), None)
+    if kept or not earlier:
+        return kept
     flaw = f"{earlier[0]} is damaged or of another version"
-    with contextlib.suppress(LivederevError):  # the model is missing too
-        kept = weights_file.default()
-        say(f"{flaw}, so it is written afresh from the model.")
-    files = build_files(system, say, kept_weights=kept)
-    if not kept:
+    try:
+        renewed = renew()
+    except LivederevError:  # the model is missing too
         for path in earlier:
             path.unlink()  # on macOS, a file that the signature lacks would break it
         say(
-            f"{flaw}, so it was removed. livederev_deep, and a microphone that uses it, are "
-            "missing until you run `livederev model fetch`, and then this again with --deep."
+            f"{flaw}, so it was removed. All that uses deep is missing until you run "
+            "`livederev model fetch`, and then this again with --deep."
         )
-    return files
+        return None
+    say(f"{flaw}, so it is written afresh from the model.")
+    return renewed
 
 
 def _name_the_source(deep: bool) -> None:

@@ -11,8 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from livederev.dsp.jit import Doubles, Integers, Spectra, aligned_zeros, kernel
-from livederev.dsp.quads import QUAD, Quad, gather, load, store, stretched, swapped
+from livederev.dsp.kernel import Doubles, Integers, Spectra, aligned_zeros, kernel
+from livederev.dsp.quads import (
+    QUAD,
+    Quad,
+    gather,
+    load,
+    store,
+    store_interleaved,
+    stretched,
+    swapped,
+)
 
 _RADICES = (4, 2, 3, 5, 7)
 _SPARE = QUAD * max(_RADICES)  # a pass stores that many at a time, whatever is left to do
@@ -150,10 +159,14 @@ def _pass_of_4(x: Spectra, twiddle: Spectra, step: int, y: Spectra) -> None:
         a, b = load(x, j, 1), load(x, j + step, 1)
         c, d = load(x, j + 2 * step, 1), load(x, j + 3 * step, 1)
         side = _turned(b - d)
-        store(y, 4 * j, 4, (a + c) + (b + d))
-        store(y, 4 * j + 1, 4, ((a - c) + side) * load(twiddle, j + step, 1))
-        store(y, 4 * j + 2, 4, ((a + c) - (b + d)) * load(twiddle, j + 2 * step, 1))
-        store(y, 4 * j + 3, 4, ((a - c) - side) * load(twiddle, j + 3 * step, 1))
+        store_interleaved(
+            y,
+            4 * j,
+            (a + c) + (b + d),
+            ((a - c) + side) * load(twiddle, j + step, 1),
+            ((a + c) - (b + d)) * load(twiddle, j + 2 * step, 1),
+            ((a - c) - side) * load(twiddle, j + 3 * step, 1),
+        )
 
 
 @kernel

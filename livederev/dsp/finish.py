@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp import loudness, mix, stft
-from livederev.dsp.jit import Doubles, kernel
+from livederev.dsp.kernel import Doubles, kernel
 from livederev.dsp.packed import Packed
 
 SHARE, LOUDNESS_SHARE, GAIN, STARTED = range(4)

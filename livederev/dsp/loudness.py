@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp import tonality
-from livederev.dsp.jit import Doubles, kernel
+from livederev.dsp.kernel import Doubles, kernel
 
 # K-weighting: a shelf of +4 dB for the head, and a high-pass. Each is (Hz, Q).
 SHELF, SHELF_DB, HIGH_PASS = (1681.97, 0.70718), 3.99984, (38.135, 0.50033)

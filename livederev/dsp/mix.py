@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from livederev.dsp.jit import Doubles, kernel
+from livederev.dsp.kernel import Doubles, kernel
 
 FADE_SECONDS = 0.05
 """From the input to the processed sound: too slow to click, too quick to wait for."""

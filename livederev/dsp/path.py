@@ -18,7 +18,7 @@ from livederev.dsp.deep.weights import Weights
 from livederev.dsp.echo import stage
 from livederev.dsp.echo.stage import Echo
 from livederev.dsp.finish import Controls, Sound
-from livederev.dsp.jit import Integers, Spectra, inlined, kernel
+from livederev.dsp.kernel import Integers, Spectra, kernel
 from livederev.dsp.packed import Packed
 from livederev.dsp.stft import BATCH
 from livederev.dsp.workspace import Workspace, analyse, synthesise
@@ -62,10 +62,10 @@ def process(
     denoisers: Packed[Denoiser] | None,
     weights: Packed[Weights] | None,
     sound: Packed[Sound],
+    concludes: bool,
     controls: Controls,
     count: int,
     full_scale: float,
-    concludes: bool,
 ) -> None:
     """Fill the first `count` frames of the sound's `wet` from those of its `dry`.
 
@@ -87,7 +87,7 @@ def process(
                 if keeps_near:
                     stage.give_near_sound(echo, c, piece.near[c, :count])
 
-        if microphones is not None:
+        if microphones is not None and len(microphones):
             array.regroup(microphones, chains, spectra, frames)
         for c in range(first, first + width):
             chain.process_frames(chains[c], settings, depth, denoise, spectra, adapts, frames)
@@ -104,7 +104,7 @@ def process(
         conclude(denoisers, weights, sound, controls, count, full_scale)
 
 
-@inlined
+@kernel
 def conclude(
     denoisers: Packed[Denoiser] | None,
     weights: Packed[Weights] | None,
@@ -121,6 +121,6 @@ def conclude(
     finish.process(sound, controls, count, full_scale)
 
 
-@inlined
+@kernel
 def _workspace(scratch: Workspace, rings: stft.Rings, spectra: Spectra) -> Workspace:
     return Workspace(rings, scratch.plan, scratch.frames, spectra, scratch.results)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp import fft
-from livederev.dsp.jit import Doubles, Integers, kernel
+from livederev.dsp.kernel import Doubles, Integers, kernel
 
 BATCH = 16
 """The most frames handled in one call. Longer blocks are taken in pieces."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from livederev.dsp.jit import Doubles, Integers, kernel
+from livederev.dsp.kernel import Doubles, Integers, kernel
 
 ANALYSIS_RATE = 2000  # Hz, which holds the fundamentals and costs next to nothing
 FIRST_LAG, LAGS = 300, 64  # 150 ms, and then two periods of the lowest note

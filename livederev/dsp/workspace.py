@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp import fft, stft
-from livederev.dsp.jit import Doubles, Spectra, kernel
+from livederev.dsp.kernel import Doubles, Spectra, kernel
+from livederev.dsp.packed import Packed
 
 
 class Workspace(NamedTuple):
@@ -24,6 +25,10 @@ def create(framing: stft.Framing, microphones: int = 1) -> Workspace:
         spectra=np.zeros((microphones * stft.BATCH, framing.bins), np.complex128),
         results=np.zeros((stft.BATCH, framing.fft_size)),
     )
+
+
+def for_channels(framing: stft.Framing, channels: int) -> Packed[Workspace]:
+    return Packed([create(framing)] * channels)
 
 
 @kernel

@@ -5,6 +5,7 @@ Nothing slow is imported here, so that reading can begin first.
 """
 
 import contextlib
+import errno
 import io
 import os
 import stat
@@ -19,7 +20,7 @@ from livederev.errors import LivederevError
 STANDARD_INPUT = Path("-")
 """How the command line names it. Elsewhere it is None."""
 
-BUFFER_BYTES = 32 << 20  # 175 s of 16-bit stereo at 48 kHz, which outlasts a first compilation
+BUFFER_BYTES = 32 << 20  # 175 s of 16-bit stereo at 48 kHz, which outlasts the JIT of a checkout
 _CHUNK_BYTES = 1 << 16
 
 _started: dict[Path | None, "PipeReader"] = {}
@@ -99,6 +100,18 @@ class PipeReader(io.BufferedIOBase):
             self._size += len(data)
             self._changed.notify_all()
             self._changed.wait_for(lambda: self._size < BUFFER_BYTES)
+
+
+@contextlib.contextmanager
+def writing_to(path: Path | None) -> Iterator[None]:
+    """Makes a reader's leaving a BrokenPipeError on Windows too. None is standard output."""
+    try:
+        yield
+    except OSError as error:
+        of_a_write = error.errno == errno.EINVAL and error.filename is None
+        if sys.platform == "win32" and of_a_write and not os.path.isfile(path or 1):
+            raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from error
+        raise
 
 
 def is_pipe(path: Path | None) -> bool:

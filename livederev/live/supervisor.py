@@ -1,5 +1,6 @@
 """Keeps sound flowing on its route through unplugging, and freezes and restarts of the server."""
 
+import sys
 import threading
 import time
 from collections.abc import Set
@@ -21,6 +22,11 @@ RETRY_SECONDS = 0.3
 SILENT_SECONDS = 1.0  # without a block, after which a stream counts as dead
 STARTING_SECONDS = 10.0
 STOPPING_SECONDS = 1.5
+ALL_ZEROS_SECONDS = 3.0  # from the start, which no working microphone gives
+_NO_PERMISSION = (
+    "gives only silence, as macOS makes it for a program that may not use it. Allow your terminal "
+    "or app in System Settings, Privacy & Security, Microphone, and start that again."
+)
 
 
 class Supervisor:
@@ -39,7 +45,7 @@ class Supervisor:
         self.trouble: str | None = None  # why there is no sound just now
         self.ended = threading.Event()
         self._notify, self._companions = notify, companions
-        self._is_open = False
+        self._is_open, self._may_lack_permission = False, sys.platform == "darwin"
         self._failure: BaseException | None = None
         self._started, self._stopping = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="livederev", daemon=True)
@@ -114,7 +120,7 @@ class Supervisor:
 
     def _watch(self, streams: Streams) -> None:
         """Raise when the sound is lost."""
-        route, settled = self.route, False
+        route, settled, opened = self.route, False, time.monotonic()
         while not (self._stopping.is_set() or self.capture.error):
             streams.tend()
             if streams.playback.steering.settled and not settled:
@@ -122,6 +128,10 @@ class Supervisor:
                 route.verify()  # for a move made before the server's events began to arrive
                 self._listen(changed=True)
                 self._report(None)
+            if self._may_lack_permission and time.monotonic() - opened > ALL_ZEROS_SECONDS:
+                self._may_lack_permission = False
+                if not self.capture.meters.mean_input_power:
+                    self._notify(f"{route.microphone} {_NO_PERMISSION}")
             if failure := self._failure_of(streams):
                 route.verify()  # which may know why
                 raise failure

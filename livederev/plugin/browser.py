@@ -17,8 +17,8 @@ from livederev.config.controls import PARAMETERS
 from livederev.dsp.deep.model.choice import default_weights
 from livederev.errors import LivederevError
 from livederev.plugin import packing, ports, voice, weights_file
-from livederev.plugin.compiler import snapshot
-from livederev.plugin.compiler.linker import Linker
+from livederev.plugin.aot import linker, snapshot
+from livederev.plugin.aot.toolchain import Compiler
 
 SOURCES = Path(__file__).parent / "web"
 DEMO = "page/demo.wav"  # the voice that the page opens on, which the caller adds
@@ -53,18 +53,20 @@ def states() -> dict[str, bytes]:
     return files
 
 
-def weights() -> dict[str, bytes]:
-    """The one file in which a build with --deep differs."""
+def weights() -> bytes:
+    """WEIGHTS, the one file in which a build with --deep differs."""
     packed = default_weights()
     widths = {
         weights_file.HEADER_SIZE + offset: array.itemsize
         for offset, array in packed.block.arrays.items()
     }
-    return {WEIGHTS: _exported(packing.gzip_in_planes(weights_file.encode(packed), widths))}
+    return _exported(packing.gzip_in_planes(weights_file.encode(packed), widths))
 
 
 def are_usable_weights(module: bytes) -> bool:
-    """Whether this version can run what an earlier build's `weights` wrote."""
+    """Whether this version can run what an earlier build's `weights` wrote, or the placeholder."""
+    if module == NO_WEIGHTS:
+        return True
     try:
         gzipped = base64.b64decode(module.partition(b'"')[2].rpartition(b'"')[0])
         return weights_file.is_usable(packing.gunzip_planes(gzipped))
@@ -72,7 +74,7 @@ def are_usable_weights(module: bytes) -> bool:
         return False
 
 
-def package(linker: Linker, compiled: list[Path]) -> dict[str, bytes]:
+def package(compiler: Compiler, kernels: list[bytes]) -> dict[str, bytes]:
     """All but states and weights. The manifest comes first, to mark a half-written folder."""
     files = {_MANIFEST: _manifest(), _LICENCE: _licence()}
     for path in sorted(SOURCES.rglob("*.*")):
@@ -80,7 +82,7 @@ def package(linker: Linker, compiled: list[Path]) -> dict[str, bytes]:
     files["built/controls.js"], files["built/parts.js"] = _controls(), _parts()
     files[WEIGHTS] = NO_WEIGHTS
     files["built/kernels.js"] = _module_of(
-        linker.link(["engine.c", "web.c"], compiled, _LINK_FLAGS)
+        linker.link(compiler, ["engine.c", "kernels.c", "web.c"], kernels, _LINK_FLAGS)
     )
     joined = b"\n".join(files[name] for name in _WORKLET_PARTS)
     worklet = _NOT_IN_WORKLET.sub(b"", joined)
@@ -145,7 +147,7 @@ def _parts() -> bytes:
 
 
 def _states_entry(rate: int) -> str:
-    plain, deep = (voice.create(rate, 1, False, deep)[0].latency for deep in (False, True))
+    plain, deep = (voice.latency(rate, deep) for deep in (False, True))
     imports = (
         f'{name}: () => import("./state-{rate}{suffix}.js")'
         for name, suffix in _STATE_SUFFIXES.items()

@@ -2,7 +2,7 @@
 
 from livederev import __version__
 from livederev.config import controls
-from livederev.plugin import ladspa, ports, weights_file
+from livederev.plugin import ladspa, ports, voice, weights_file
 
 NAME = "generated.h"
 
@@ -11,6 +11,7 @@ def text(plugin: ports.Plugin = ports.PLAIN) -> str:
     """`plugin` matters only to a LADSPA or LV2 library: it is the one that gives it its name."""
     macros = {
         "VERSION": f'"{__version__}"',
+        "VOICE_ENTRY": voice.ENTRY,
         "LABEL": f'"{ports.PLAIN.label}"',
         "CALL_LABEL": f'"{ports.CALL.label}"',
         "DEEP_LABEL": f'"{ports.DEEP.label}"',

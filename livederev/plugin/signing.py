@@ -1,7 +1,8 @@
-"""An ad-hoc signature over a whole macOS bundle, like that of `codesign --sign -`.
+"""A universal macOS bundle's ad-hoc signature, as `lipo` and `codesign --sign -` would make it.
 
 Some hosts skip a bundle without one. The linker's covers the library alone, and only on arm64.
-The layouts are those of Apple's mach-o/loader.h (little-endian) and kern/cs_blobs.h (big-endian).
+The layouts are those of Apple's mach-o/loader.h (little-endian), and of its mach-o/fat.h and
+kern/cs_blobs.h (big-endian).
 """
 
 import hashlib
@@ -10,6 +11,7 @@ import struct
 from collections.abc import Iterator
 
 from livederev.errors import LivederevError
+from livederev.plugin.aot.toolchain import EXTRA
 
 INFORMATION, _SEAL = "Info.plist", "_CodeSignature/CodeResources"
 
@@ -20,6 +22,11 @@ _SIGNATURE = struct.Struct("<4I")  # then a place and size in the file
 _LC_SEGMENT_64, _LC_CODE_SIGNATURE = 0x19, 0x1D
 _ALIGNMENT = 16  # of the signature in the file
 _MEMORY_PAGE = 0x4000  # arm64's, and a multiple of Intel's
+
+_UNIVERSAL = 0xCAFEBABE
+_UNIVERSAL_HEADER = struct.Struct(">2I")  # then the number of slices
+_SLICE = struct.Struct(">5I")  # its CPU's type and subtype, its place and size, and its alignment
+_CPU = struct.Struct("<4x2I")  # the same type and subtype, in a library's own header
 
 _EMBEDDED, _DIRECTORY, _REQUIREMENTS, _CERTIFICATES = 0xFADE0CC0, 0xFADE0C02, 0xFADE0C01, 0xFADE0B01
 _DIRECTORY_SLOT, _REQUIREMENTS_SLOT, _CERTIFICATES_SLOT = 0, 2, 0x10000
@@ -39,9 +46,9 @@ _RULES = {
 }
 
 
-def signed(contents: dict[str, bytes], binary: str) -> dict[str, bytes]:
-    """`contents` are the files in a bundle's Contents/, and `binary` is the library among them."""
-    resources = contents.keys() - {binary, INFORMATION, "PkgInfo"}
+def signed(contents: dict[str, bytes], binary: str, libraries: list[bytes]) -> dict[str, bytes]:
+    """Add `binary` to the files of a bundle's Contents/, with a slice for each of `libraries`."""
+    resources = contents.keys() - {INFORMATION, "PkgInfo"}
     seal = plistlib.dumps(
         {
             "files": {},  # this and the next are for systems before 10.9
@@ -50,8 +57,19 @@ def signed(contents: dict[str, bytes], binary: str) -> dict[str, bytes]:
             "rules2": _RULES,
         }
     )
-    library = _signed_library(contents[binary], contents[INFORMATION], seal)
-    return contents | {binary: library, _SEAL: seal}
+    slices = [_signed_library(library, contents[INFORMATION], seal) for library in libraries]
+    return contents | {binary: _universal(slices), _SEAL: seal}
+
+
+def _universal(slices: list[bytes]) -> bytes:
+    """Each starts on a page of memory, and the first page is the header's."""
+    header, body = _UNIVERSAL_HEADER.pack(_UNIVERSAL, len(slices)), b""
+    for library in slices:
+        body += bytes(-len(body) % _MEMORY_PAGE)
+        place, alignment = _MEMORY_PAGE + len(body), _MEMORY_PAGE.bit_length() - 1
+        header += _SLICE.pack(*_CPU.unpack_from(library), place, len(library), alignment)
+        body += library
+    return header.ljust(_MEMORY_PAGE, b"\0") + body
 
 
 def _signed_library(library: bytes, information: bytes, seal: bytes) -> bytes:
@@ -143,7 +161,4 @@ def _find_segment(code: bytearray, name: bytes) -> int:
 
 
 def _unsignable(flaw: str) -> LivederevError:
-    return LivederevError(
-        f"the linker's library for macOS has {flaw}. "
-        'Run pip install ".[plugin]" in livederev\'s folder, for the zig that it was tried with.'
-    )
+    return LivederevError(f"the linker's library for macOS has {flaw}. Use zig's. {EXTRA}")

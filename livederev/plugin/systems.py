@@ -1,15 +1,18 @@
-"""The systems that a plugin can be built for, all from any one of them."""
+"""The systems that can be built for, all from any one of them."""
 
 import platform
 import sys
+import sysconfig
 from typing import NamedTuple
 
+OLDEST_MACOS = "11.0"
 
-class Processor(NamedTuple):
+
+class Variant(NamedTuple):
     """One compilation of the kernels."""
 
-    entry: str  # its name in glue/engine.c, which chooses among them as it runs
-    model: str  # this and the next are LLVM's names
+    symbol: str  # its name in glue/kernels.c, which chooses among them as it runs
+    cpu: str  # this and the next are LLVM's names
     features: str = ""
 
 
@@ -17,19 +20,32 @@ class System(NamedTuple):
     name: str
     triple: str  # for LLVM
     target: str  # for zig. Its version is the oldest that the result runs on.
-    processors: tuple[Processor, ...]
+    variants: tuple[Variant, ...]
     binary: str = ""  # where it lies among a VST3 bundle's contents
+    wheel_platform: str = ""  # the last part of a wheel's name
 
     @property
     def family(self) -> str:
         return self.name.partition("-")[0]
 
+    @property
+    def machine(self) -> str:
+        return self.name.partition("-")[2]
 
-_ENTRY = "livederev_run"
-# The first runs on every processor. The second is much quicker, on nearly all since 2013.
-_X86 = (Processor(_ENTRY, "x86-64"), Processor(f"{_ENTRY}_avx2", "x86-64", "+avx2,+fma"))
-_ARM = (Processor(_ENTRY, "generic", "+neon"),)
-_WASM = (Processor(_ENTRY, "generic", "+simd128"),)
+    @property
+    def bundled(self) -> list["System"]:
+        """Those whose code its plugin holds. On a Mac, Python or the host may run under Rosetta."""
+        return [each for each in _ALL if each.binary == self.binary]
+
+
+_SYMBOL = "livederev_run"
+_X86 = (
+    Variant(_SYMBOL, "x86-64"),  # for every CPU
+    Variant(f"{_SYMBOL}_avx2", "x86-64", "+avx2,+fma"),  # much quicker, on nearly all since 2013
+    Variant(f"{_SYMBOL}_avx512", "x86-64", "+avx512f,+avx512bw,+avx512dq,+avx512vl"),
+)
+_ARM = (Variant(_SYMBOL, "generic", "+neon"),)
+_WASM = (Variant(_SYMBOL, "generic", "+simd128"),)
 
 _ALL = (
     System(
@@ -38,6 +54,7 @@ _ALL = (
         "x86_64-linux-gnu.2.17",
         _X86,
         "x86_64-linux/livederev.so",
+        "manylinux_2_17_x86_64",
     ),
     System(
         "linux-aarch64",
@@ -45,6 +62,7 @@ _ALL = (
         "aarch64-linux-gnu.2.17",
         _ARM,
         "aarch64-linux/livederev.so",
+        "manylinux_2_17_aarch64",
     ),
     System(
         "windows-x86_64",
@@ -52,9 +70,24 @@ _ALL = (
         "x86_64-windows-gnu",
         _X86,
         "x86_64-win/livederev.vst3",
+        "win_amd64",
     ),
-    System("macos-arm64", "arm64-apple-macos11", "aarch64-macos.11.0", _ARM, "MacOS/livederev"),
-    System("macos-x86_64", "x86_64-apple-macos11", "x86_64-macos.11.0", _X86, "MacOS/livederev"),
+    System(
+        "macos-arm64",
+        "arm64-apple-macos11",
+        f"aarch64-macos.{OLDEST_MACOS}",
+        _ARM,
+        "MacOS/livederev",
+        "macosx_11_0_arm64",
+    ),
+    System(
+        "macos-x86_64",
+        "x86_64-apple-macos11",
+        f"x86_64-macos.{OLDEST_MACOS}",
+        _X86,
+        "MacOS/livederev",
+        "macosx_11_0_x86_64",
+    ),
     System("web", "wasm32-unknown-wasi", "wasm32-wasi", _WASM),
 )
 SYSTEMS = {system.name: system for system in _ALL}
@@ -63,4 +96,7 @@ SYSTEMS = {system.name: system for system in _ALL}
 def this_one() -> System | None:
     family = {"win32": "windows", "darwin": "macos"}.get(sys.platform, sys.platform)
     machine = platform.machine().lower()
-    return SYSTEMS.get(f"{family}-{'x86_64' if machine == 'amd64' else machine}")
+    # On Windows on Arm, a Python for x86-64 may report the real CPU.
+    if machine == "amd64" or sysconfig.get_platform() == "win-amd64":
+        machine = "x86_64"
+    return SYSTEMS.get(f"{family}-{machine}")

@@ -8,11 +8,13 @@ from livederev.config.settings import Config
 from livederev.dsp import finish, path, stft
 from livederev.dsp.deep import denoiser
 from livederev.dsp.echo import stage
-from livederev.dsp.jit import Doubles, inlined
+from livederev.dsp.kernel import Doubles, kernel
 from livederev.dsp.packed import Packed
+from livederev.engine.entries import ENTRIES
 from livederev.plugin.ports import BYPASS, DENOISE, DEPTH, GAIN, KEEP_LOUDNESS, STRENGTH
 from livederev.processor import framing_for, settings_for
 
+ENTRY = len(ENTRIES)  # the number of `run`, which follows those that Python calls
 MOST_CHANNELS = 2  # of the voice, and of the loudspeaker
 
 
@@ -24,7 +26,6 @@ class Voice(NamedTuple):
     echo: Packed[stage.Echo] | None
     denoisers: Packed[denoiser.Denoiser] | None
     played: Doubles  # (frames * MOST_CHANNELS,) scratch
-    latency: int
 
 
 def create(rate: int, channels: int, has_echo: bool, deep: bool = False) -> Packed[Voice]:
@@ -39,11 +40,15 @@ def create(rate: int, channels: int, has_echo: bool, deep: bool = False) -> Pack
         if deep
         else None,
         np.zeros(stft.BATCH * framing.hop * MOST_CHANNELS * has_echo),
-        framing.latency + later,
     )
     return Packed([voice])
 
 
+def latency(rate: int, deep: bool) -> int:
+    return framing_for(rate, Config()).latency + (denoiser.latency(rate) if deep else 0)
+
+
+@kernel
 def run(
     packed: Any,
     weights: Any,
@@ -54,7 +59,7 @@ def run(
     targets: Any,
     frames: int,
 ) -> None:
-    """The one entry to the compiled code, which glue/engine.c calls.
+    """The plugins' entry to the compiled code, which glue/engine.c calls.
 
     packed           : what `create` gives.
     weights          : a `Packed[Weights]`. Only a voice with `deep` reads it.
@@ -79,10 +84,10 @@ def run(
             voice.denoisers,
             weights,
             voice.sound,
+            True,
             controls,
             count,
             1.0,
-            True,
         )
         for c in range(len(wet)):
             target = targets[c]
@@ -90,7 +95,7 @@ def run(
                 target[start + t] = wet[c, t]
 
 
-@inlined
+@kernel
 def _controls(values: Any) -> finish.Controls:
     return finish.Controls(
         0.0 if values[BYPASS] > 0 else float(np.float64(values[STRENGTH])),
@@ -101,7 +106,7 @@ def _controls(values: Any) -> finish.Controls:
     )
 
 
-@inlined
+@kernel
 def _play(voice: Any, played: Any, speakers: int, start: int, count: int) -> None:
     """With no `speakers`, the loudspeaker is silent."""
     channels = max(speakers, 1)

@@ -13,8 +13,6 @@ All is little-endian. The kernels trust the memory's tables, so a binary takes o
 import functools
 import struct
 import zlib
-from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 
@@ -45,12 +43,6 @@ def is_usable(data: bytes) -> bool:
     memory = data[HEADER_SIZE:]
     is_whole = len(memory) == size and data.startswith(_header(memory))
     return is_whole and all(memory.startswith(table, offset) for offset, table in tables.items())
-
-
-def first_usable(paths: Iterable[Path]) -> bytes | None:
-    size = HEADER_SIZE + _layout()[1]
-    files = (path for path in paths if path.is_file() and path.stat().st_size == size)
-    return next(filter(is_usable, map(Path.read_bytes, files)), None)
 
 
 def macros() -> dict[str, object]:

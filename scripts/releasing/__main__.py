@@ -1,5 +1,6 @@
-"""Adds each system's checked archive to a folder that holds the wheel, and then the checksums."""
+"""Adds each system's checked wheel and archive to a folder that holds this computer's wheel."""
 
+import itertools
 import shutil
 import subprocess
 import sys
@@ -10,7 +11,9 @@ from livederev import __version__
 from livederev.errors import LivederevError
 from livederev.plugin.systems import SYSTEMS, System
 from releasing import archives, checks, notices, web
-from releasing.tools import CheckFailed, require
+from releasing.tools import CheckFailed, require, run
+
+ROOT = Path(__file__).parents[2]
 
 
 def say(line: str) -> None:
@@ -22,6 +25,20 @@ def build(system: System, folder: Path, deep: bool) -> None:
     command = [sys.executable, "-m", "livederev", "plugin", "build", str(folder)]
     status = subprocess.run([*command, "--for", system.name, *["--deep"] * deep]).returncode
     require(not status, f"the build for {system.name} failed.")
+
+
+def wheel_for(system: System, output: Path) -> Path:
+    wheel = output / f"livederev-{__version__}-py3-none-{system.wheel_platform}.whl"
+    if not wheel.exists():
+        pip = [sys.executable, "-m", "pip", "wheel", "--no-deps", "--no-build-isolation"]
+        run(
+            *pip,
+            "--wheel-dir",
+            str(output),
+            str(ROOT),
+            environment={"LIVEDEREV_TARGET": system.name},
+        )
+    return wheel
 
 
 def release(system: System, output: Path, scratch: Path, deep: bool) -> None:
@@ -36,7 +53,8 @@ def release(system: System, output: Path, scratch: Path, deep: bool) -> None:
     if system.family == "web":
         passed = web.pack_and_check(unpacked, output, deep)
     else:
-        passed = checks.check(unpacked, system, deep)
+        of_wheel = checks.check_wheel(wheel_for(system, output), unpacked, system, deep)
+        passed = itertools.chain(checks.check(unpacked, system, deep), of_wheel)
     for line in passed:
         say(f"{system.name}: {line}")
 

@@ -1,13 +1,15 @@
-"""Checks a system's unpacked archive, as far as Linux on x86-64 can."""
+"""Checks a system's unpacked archive and its wheel, as far as Linux on x86-64 can."""
 
 import tempfile
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from livederev.engine import choice
 from livederev.plugin import bundles, ports, weights_file
-from livederev.plugin.compiler import linker
+from livederev.plugin.aot import toolchain
 from livederev.plugin.systems import System
-from releasing import listening, macos
+from releasing import engines, listening, macos
 from releasing.hosting import Host, compile_host
 from releasing.tools import require
 
@@ -16,6 +18,7 @@ _ARM_QEMU = ("qemu-aarch64", "-L", "/usr/aarch64-linux-gnu")  # where libc6-arm6
 _PLACES = {
     "linux-x86_64": {
         "natively": [],
+        "under qemu, with AVX2": ["qemu-x86_64", "-cpu", "max"],
         "under qemu, with no AVX": ["qemu-x86_64", "-cpu", "qemu64"],
     },
     "linux-aarch64": {"under qemu, as ARMv8.0": [*_ARM_QEMU, "-cpu", "cortex-a53"]},
@@ -32,7 +35,7 @@ def check(folder: Path, system: System, deep: bool) -> Iterator[str]:
         yield "not run. Its header, exports and signature are right."
         return
     with tempfile.TemporaryDirectory() as scratch:
-        program = compile_host(linker.find(system), Path(scratch))
+        program = compile_host(toolchain.find(system), Path(scratch))
         for place, emulator in _PLACES[system.name].items():
             host = Host(program, bundle / "Contents" / system.binary, emulator)
             offered = ports.DEEP.label in host.classes()
@@ -42,6 +45,26 @@ def check(folder: Path, system: System, deep: bool) -> Iterator[str]:
             if deep:
                 error = listening.compare(host.play, listening.DEEP_CASES)
                 yield f"{place}: {ports.DEEP.label} is within {error:.0f} dB of Python."
+
+
+def check_wheel(wheel: Path, plugins: Path, system: System, deep: bool) -> Iterator[str]:
+    """Likewise for the wheel's engine. Its plugins must be those in the checked folder."""
+    with tempfile.TemporaryDirectory() as scratch, zipfile.ZipFile(wheel) as packed:
+        packed.extractall(scratch)
+        built = Path(scratch, "livederev", choice.BUILT)
+        binaries = {path.name: path.read_bytes() for path in built.iterdir()}
+        weights = weights_file.default() if deep else None
+        for name, data in bundles.of(system, binaries, weights).items():
+            require((plugins / name).read_bytes() == data, f"the wheel has another {name}.")
+        if system.family == "macos":
+            macos.check_engine(built / choice.LIBRARY, system)
+            yield "its engine is not run. Its header and exports are right."
+            return
+        program = engines.compile_caller(toolchain.find(system), Path(scratch))
+        for place, emulator in _PLACES[system.name].items():
+            errors = engines.compare([*emulator, program, built / choice.LIBRARY], deep)
+            listed = ", ".join(f"{mode} {error:.0f}" for mode, error in errors.items())
+            yield f"{place}: its engine is within these dB of this computer's: {listed}."
 
 
 def _check_weights(folder: Path, system: System, deep: bool) -> None:

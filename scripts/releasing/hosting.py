@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.plugin import ports
-from livederev.plugin.compiler.linker import C_FLAGS, Linker
+from livederev.plugin.aot.toolchain import Compiler
 from releasing.listening import Case, Sound
 from releasing.tools import require, run
 
@@ -17,20 +17,21 @@ _SOURCES = Path(__file__).with_name("host")
 _WATCH = _SOURCES / "watch.c"
 # travesty's interfaces inherit through unnamed members, and they dictate every parameter.
 _FLAGS = ("-D_GNU_SOURCE", "-fms-extensions", "-isystem", str(HEADERS), "-Wno-unused-parameter")
-_AS_THE_PLUGIN = ("-O2", "-s")  # or zig spends minutes on another copy of the C library
-_QUIET_WINE = {"WINEDEBUG": "-all"}
+C_FLAGS = ("-std=c11", "-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wshadow", "-Werror")
+AS_THE_PLUGIN = ("-O2", "-s")  # or zig spends minutes on another copy of the C library
+QUIET_WINE = {"WINEDEBUG": "-all"}
 
 
-def compile_host(linker: Linker, folder: Path, sanitisers: Sequence[str] = ()) -> Path:
+def compile_host(compiler: Compiler, folder: Path, sanitisers: Sequence[str] = ()) -> Path:
     """`sanitisers` are the compiler's flags for them."""
-    is_linux = linker.system.family == "linux"
+    is_linux = compiler.system.family == "linux"
     sources = sorted(set(_SOURCES.glob("*.c")) - {_WATCH})
-    flags = [*C_FLAGS, *_FLAGS, *(sanitisers or _AS_THE_PLUGIN), "-pthread"]
+    flags = [*C_FLAGS, *_FLAGS, *(sanitisers or AS_THE_PLUGIN), "-pthread"]
     if is_linux and not sanitisers:
         sources.append(_WATCH)
         flags.append("-rdynamic")  # so that the plugin finds the stand-ins
     program = folder / ("host" if is_linux else "host.exe")
-    result = linker.run([*flags, *map(str, sources), *["-ldl"] * is_linux, "-o", str(program)])
+    result = compiler.run([*flags, *map(str, sources), *["-ldl"] * is_linux, "-o", str(program)])
     require(not result.returncode, f"the host does not compile:\n{result.stderr}")
     return program
 
@@ -61,4 +62,4 @@ class Host(NamedTuple):
             return np.fromfile(output, np.float32).reshape(voice.shape[::-1]).T, latency
 
     def _run(self, *arguments: str | Path) -> str:
-        return run(*self.emulator, self.program, self.library, *arguments, environment=_QUIET_WINE)
+        return run(*self.emulator, self.program, self.library, *arguments, environment=QUIET_WINE)

@@ -40,27 +40,32 @@ def compare(play: Play, cases: Iterable[Case] = CASES) -> float:
     errors = []
     for case in cases:
         expected, expected_latency = _pythons(case)
-        found, latency = play(case, *_sounds(case))
+        found, latency = play(case, *sounds(case))
         require(
             latency == expected_latency, f"{case}: a latency of {latency}, not {expected_latency}."
         )
-        with np.errstate(divide="ignore"):
-            error = 20 * np.log10(np.linalg.norm(found - expected) / np.linalg.norm(expected))
-        limit = MOST_DEEP_ERROR_DB if case.deep else MOST_ERROR_DB
-        require(error < limit, f"{case}: it differs from Python by {error:.0f} dB.")
-        errors.append(float(error))
+        errors.append(require_close(str(case), found, expected, case.deep))
     return max(errors)
+
+
+def require_close(name: str, found: Sound, expected: Sound, deep: bool) -> float:
+    """Return the difference, in dB of what is expected."""
+    with np.errstate(divide="ignore"):
+        error = 20 * np.log10(np.linalg.norm(found - expected) / np.linalg.norm(expected))
+    limit = MOST_DEEP_ERROR_DB if deep else MOST_ERROR_DB
+    require(error < limit, f"{name}: it differs from Python by {error:.0f} dB.")
+    return float(error)
 
 
 @functools.cache
 def _pythons(case: Case) -> tuple[Sound, int]:
     config = Config(cancel_echo=case.speakers > 0, deep=case.deep)
     processor = Dereverberator(case.rate, channels=case.channels, config=config)
-    return processor.process(*_sounds(case)), processor.latency_samples
+    return processor.process(*sounds(case)), processor.latency_samples
 
 
 @functools.cache
-def _sounds(case: Case) -> tuple[Sound, Sound | None]:
+def sounds(case: Case) -> tuple[Sound, Sound | None]:
     """What the microphones hear, and what the loudspeaker plays: the same talker, backwards."""
     speech, rate = sample_speech()
     frames = _SECONDS * case.rate

@@ -1,4 +1,4 @@
-"""What can be checked of a macOS bundle without a Mac.
+"""What can be checked of a macOS bundle or engine without a Mac.
 
 LLVM reads the library's header and exports. The signature is read here, with no code in common
 with livederev/plugin/signing.py.
@@ -8,14 +8,15 @@ import hashlib
 import plistlib
 import re
 import struct
+import tempfile
 from pathlib import Path
 
-from livederev.plugin.systems import System
+from livederev.plugin.systems import OLDEST_MACOS, System
 from releasing.tools import require, run
 
 _EXPORTS = {"_GetPluginFactory", "_bundleEntry", "_bundleExit"}
 _LINKERS_EXPORTS = {"__mh_dylib_header", "___dso_handle"}  # zig adds these to every library
-_OLDEST_MACOS = "11.0"
+_PAGE = 0x4000  # of memory, on Apple silicon
 _SEAL = "_CodeSignature/CodeResources"
 
 # From Apple's kern/cs_blobs.h.
@@ -29,26 +30,45 @@ def check(bundle: Path, system: System) -> None:
     information = plistlib.loads((contents / "Info.plist").read_bytes())
     library = contents / "MacOS" / information["CFBundleExecutable"]
     require(library.is_file(), "Info.plist names a library that is not there.")
-    _check_loading(library, system)
-    _check_signature(library, contents, information["CFBundleIdentifier"])
+    slices = _slices(library)
+    machines = [each.machine for each in system.bundled]
+    require([*slices] == machines, f"it holds code for {[*slices]}, and not for {machines}.")
+    with tempfile.TemporaryDirectory() as folder:
+        for machine, data in slices.items():
+            (one := Path(folder, machine)).write_bytes(data)
+            _check_loading(one, machine, _EXPORTS)
+            _check_signature(one, contents, information["CFBundleIdentifier"])
     _check_seal(library, contents)
+
+
+def check_engine(library: Path, system: System) -> None:
+    _check_loading(library, system.machine, {"_livederev_engine"})
+    if system.machine == "arm64":  # which loads no library without the linker's signature
+        _split(library)
+
+
+def _slices(library: Path) -> dict[str, bytes]:
+    """Of a universal library, by their machines."""
+    pattern = r"^architecture (\S+)\n(?:.*\n)*? +offset (\d+)\n +size (\d+)"
+    found = re.findall(pattern, _described(library, "--universal-headers"), re.MULTILINE)
+    require(not any(int(start) % _PAGE for _, start, _ in found), "a slice starts within a page.")
+    return {name: library.read_bytes()[int(start) :][: int(size)] for name, start, size in found}
 
 
 def _described(library: Path, part: str) -> str:
     return run("llvm-objdump", "--macho", part, library)
 
 
-def _check_loading(library: Path, system: System) -> None:
+def _check_loading(library: Path, machine: str, wanted: set[str]) -> None:
     """CFBundle takes a dylib as well as a bundle, and opens either by its path."""
     headers = _described(library, "--private-headers")
-    processor = system.name.partition("-")[2].upper()
-    is_library = re.search(rf"MH_MAGIC_64 +{processor} .* (DYLIB|BUNDLE) ", headers)
-    require(is_library, f"it is no library for {processor}.")
-    require(f"minos {_OLDEST_MACOS}\n" in headers, f"it is not built for macOS {_OLDEST_MACOS}.")
+    is_library = re.search(rf"MH_MAGIC_64 +{machine.upper()} .* (DYLIB|BUNDLE) ", headers)
+    require(is_library, f"it is no library for {machine}.")
+    require(f"minos {OLDEST_MACOS}\n" in headers, f"it is not built for macOS {OLDEST_MACOS}.")
     needs = re.findall(r"cmd LC_LOAD_DYLIB\n.*\n +name (\S+)", headers)
     require(needs == ["/usr/lib/libSystem.B.dylib"], f"it needs {needs}, and not libSystem alone.")
     exports = set(re.findall(r"^0x\w+ +(\S+)", _described(library, "--exports-trie"), re.MULTILINE))
-    require(exports - _LINKERS_EXPORTS == _EXPORTS, f"it exports {sorted(exports)}.")
+    require(exports - _LINKERS_EXPORTS == wanted, f"it exports {sorted(exports)}.")
 
 
 def _split(library: Path) -> tuple[bytes, bytes]:

@@ -8,6 +8,10 @@ from releasing.tools import require
 
 _TRADEMARK = "VST is a registered trademark of Steinberg Media Technologies GmbH."
 _RESCAN = "Restart your editor, or have it scan for plugins, and add the effect livederev."
+_NO_EDITOR = (
+    'It has no window of its own. To see its controls, untick "Use vendor UI" in Audacity 4, '
+    'or choose "Browse parameters" in FL Studio.'
+)
 _CALLS = "livederev_call also removes a loudspeaker's echo, if its side chain gets that sound."
 _DEEP = "livederev_deep also removes noise. It needs livederev.weights, so keep the bundles whole."
 _DEEP_LADSPA = "For LADSPA, put that file beside the .so files."
@@ -36,13 +40,11 @@ _RUNS_ON = {
     "linux-x86_64": "Linux on x86-64",
     "linux-aarch64": "Linux on 64-bit Arm",
     "windows-x86_64": "Windows 10 and later, on x86-64",
-    "macos-arm64": "macOS 11 and later, on Apple silicon",
-    "macos-x86_64": "macOS 11 and later, on Intel or in an editor that runs under Rosetta",
+    **dict.fromkeys(("macos-arm64", "macos-x86_64"), "macOS 11 and later, on any Mac"),
 }
 
 # What it covers, the package that holds the text, and its path among that package's licences.
 _EVERYWHERE = (
-    ("livederev", "livederev", "LICENSE"),
     ("Numba, whose routines are compiled into the signal path", "numba", "LICENSE"),
     ("What Numba has taken from others", "numba", "LICENSES.third-party"),
     ("Zig's compiler-rt and C library", "ziglang", "ziglang/LICENSE"),
@@ -63,7 +65,7 @@ def for_system(system: System, deep: bool = False) -> dict[str, str]:
     if system.family == "web":
         return {"LICENSE": _licences(system, deep)}  # the one name that npm always packs
     title = f"livederev {__version__} takes the room out of a voice. For {_RUNS_ON[system.name]}."
-    steps = [title, *_STEPS[system.family], _RESCAN, _CALLS]
+    steps = [title, *_STEPS[system.family], _RESCAN, _NO_EDITOR, _CALLS]
     if deep:
         steps += [_DEEP, *[_DEEP_LADSPA] * (system.family == "linux")]
     return {
@@ -72,13 +74,18 @@ def for_system(system: System, deep: bool = False) -> dict[str, str]:
     }
 
 
+def of_linked_code(system: System) -> str:
+    """The licences of all that a binary holds beside our own code."""
+    return "\n\n".join(_titled(*part) for part in [*_EVERYWHERE, *_ONLY_ON.get(system.family, [])])
+
+
 def _licences(system: System, deep: bool) -> str:
-    parts = [*_EVERYWHERE, *_ONLY_ON.get(system.family, [])]
-    texts = [
-        f"{title}\n{'=' * len(title)}\n\n{_licence(package, path)}"
-        for title, package, path in parts
-    ]
-    return "\n\n".join([*texts, *[_WEIGHTS] * deep])
+    own = _titled("livederev", "livederev", "LICENSE")
+    return "\n\n".join([own, of_linked_code(system), *[_WEIGHTS] * deep])
+
+
+def _titled(title: str, package: str, path: str) -> str:
+    return f"{title}\n{'=' * len(title)}\n\n{_licence(package, path)}"
 
 
 def _licence(package: str, path: str) -> str:

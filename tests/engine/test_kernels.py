@@ -18,7 +18,7 @@ from livederev.dsp.adaptive import (
 )
 from livederev.dsp.adaptive import factorization as nmf
 from livederev.dsp.adaptive.smoothing import moving_mean
-from livederev.dsp.jit import aligned_zeros
+from livederev.dsp.kernel import aligned_zeros
 from livederev.dsp.lanes import LANES
 from support.kernels import complex_noise, loaded, mean_around
 from support.signals import RATE, microphones, speech
@@ -253,7 +253,7 @@ def test_depth(rng, wanted):
 
 
 def test_factorization(rng):
-    count, frames, window = 6, 40, nmf.WINDOW
+    count, frames, window = 11, 40, nmf.WINDOW
     state, noise = nmf.create(count, 1e-30), rng.random(count) / 50
     state.room[:] = rng.uniform(-3, -1, count), rng.uniform(0.1, 0.5, count)
     level, decay = state.room.copy()

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from livederev.dsp.jit import CACHE_LINE, record, without_dispatch
+from livederev.dsp.kernel import CACHE_LINE, record, without_dispatch
 from livederev.dsp.packed import Packed
 
 

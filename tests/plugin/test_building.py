@@ -9,8 +9,8 @@ import pytest
 
 from livederev import Dereverberator, LivederevError
 from livederev.plugin import places, systems
+from livederev.plugin.aot import cache, linker, steps
 from livederev.plugin.build import build
-from livederev.plugin.compiler import cache, linker, steps
 from livederev.plugin.systems import SYSTEMS
 from support.lv2_host import Instance
 from support.plugin import built, error_db

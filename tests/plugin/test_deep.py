@@ -20,7 +20,7 @@ from livederev import Config, Dereverberator, dereverberate
 from livederev.cli import plugin as commands
 from livederev.dsp.deep.weights import blank
 from livederev.plugin import bundles, places, ports, weights_file
-from livederev.plugin.compiler.snapshot import RATES
+from livederev.plugin.aot.snapshot import RATES
 from livederev.plugin.systems import this_one
 from support.lv2_host import Instance, descriptor
 from support.plugin import built, error_db, noisy_speech, with_weights

@@ -13,7 +13,7 @@ from scipy.signal import resample_poly
 from livederev import Config, Dereverberator, dereverberate
 from livederev.config.controls import PARAMETERS
 from livederev.plugin import ports
-from livederev.plugin.compiler.snapshot import RATES
+from livederev.plugin.aot.snapshot import RATES
 from support.lv2_host import Instance, descriptor
 from support.plugin import built, error_db
 from support.programs import ROOT, ffmpeg, run

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from livederev.plugin import ports, signing
-from livederev.plugin.compiler import linker
+from livederev.plugin.aot import linker
 from livederev.plugin.systems import SYSTEMS
 from releasing import macos
 from releasing.tools import CheckFailed

@@ -8,7 +8,7 @@ import pytest
 
 from livederev.config import controls
 from livederev.plugin import bundles, lv2, places, ports
-from livederev.plugin.compiler import linker
+from livederev.plugin.aot import linker
 from livederev.plugin.systems import this_one
 from support.plugin import built, kernels, preset, state_of
 from support.programs import run

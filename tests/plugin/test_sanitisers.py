@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from livederev.plugin import bundles, ports
-from livederev.plugin.compiler import linker
+from livederev.plugin.aot import linker
 from livederev.plugin.systems import this_one
 from releasing import listening
 from releasing.hosting import HEADERS, Host, compile_host

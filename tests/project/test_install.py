@@ -12,7 +12,7 @@ import soundfile
 from packaging.requirements import Requirement
 
 import livederev
-from livederev.plugin.compiler import cache
+from livederev.plugin.aot import cache
 from support.plugin import built, error_db
 from support.programs import ROOT, run
 

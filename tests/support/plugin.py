@@ -10,7 +10,7 @@ import zlib
 import numpy as np
 
 from livederev.plugin import microphone, weights_file
-from livederev.plugin.compiler import steps
+from livederev.plugin.aot import steps
 from livederev.plugin.systems import this_one
 from support.programs import ROOT, livederev, wait_until
 from support.signals import noise, reverberant

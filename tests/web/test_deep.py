@@ -11,7 +11,7 @@ import pytest
 from livederev import Config, Dereverberator
 from livederev.cli import plugin, web
 from livederev.plugin import browser, packing, weights_file
-from livederev.plugin.compiler import snapshot
+from livederev.plugin.aot import snapshot
 from support.browser import STRICT, in_node, in_page, served, with_weights
 from support.plugin import error_db
 from support.programs import run

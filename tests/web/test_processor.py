@@ -11,7 +11,7 @@ from scipy.signal import resample_poly
 from livederev import Config, Dereverberator, __version__
 from livederev.config.controls import PARAMETERS
 from livederev.plugin import browser
-from livederev.plugin.compiler import snapshot
+from livederev.plugin.aot import snapshot
 from support.browser import in_node
 from support.plugin import error_db
 from support.programs import ROOT, livederev

@@ -1,7 +1,7 @@
 """Several microphones in one room: each group of them goes through one chain, as its inputs."""
 
 from livederev.dsp.adaptive import chain, grouping
-from livederev.dsp.jit import Doubles, Integers, Spectra, kernel
+from livederev.dsp.kernel import Doubles, Integers, Spectra, kernel
 from livederev.dsp.packed import Packed
 from livederev.dsp.stft import BATCH, TAKEN, Framing, Rings
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp.adaptive.bands import SPEECH_BANDS
-from livederev.dsp.jit import Doubles, Integers, kernel
+from livederev.dsp.kernel import Doubles, Integers, kernel
 from livederev.dsp.stft import SILENT_POWER
 
 # Rates are per hop of 8 ms.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from livederev.dsp.jit import Doubles, Integers, Singles, kernel
+from livederev.dsp.kernel import Doubles, Integers, Singles, kernel
 
 SPEECH_BANDS = 32
 """Bands up to 8 kHz. A higher rate adds more at the same spacing, so the rate changes little."""

@@ -15,7 +15,7 @@ from livederev.dsp.adaptive import (
     predictor,
     presence,
 )
-from livederev.dsp.jit import Doubles, Integers, Singles, Spectra, kernel
+from livederev.dsp.kernel import Doubles, Integers, Singles, Spectra, kernel
 from livederev.dsp.stft import BATCH, SILENT_POWER, Framing
 
 HOP_MS, OVERLAP = 8, 4

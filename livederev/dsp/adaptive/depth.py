@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp.adaptive.smoothing import moving_mean
-from livederev.dsp.jit import Doubles, Singles, kernel
+from livederev.dsp.kernel import Doubles, Singles, kernel
 
 GENTLE = 0.5
 """The depth of the gentle gain. It runs in straight lines from there to none and to the full."""

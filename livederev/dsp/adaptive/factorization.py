@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp.adaptive.smoothing import moving_mean
-from livederev.dsp.jit import Doubles, kernel
+from livederev.dsp.double_lanes import WIDTH, everywhere, load, maximum, store
+from livederev.dsp.kernel import Doubles, flat, kernel
 
 WINDOW = 12  # frames that are still revised: 96 ms
 LEAK_1, LEAK_2 = 0.6, 0.2  # overlapping windows hear a dry sound in the next two frames as well
@@ -48,10 +49,12 @@ class Factorization(NamedTuple):
     curvature: Doubles  # (2, bands), likewise
     height: Doubles  # (bands,)
     ratio: Doubles  # (bands,)
+    updated: Doubles  # (WINDOW, bands) scratch
     work: Doubles  # (4, bands)
 
 
 def create(bands: int, silence: float) -> Factorization:
+    """For at least WIDTH bands. The lowest rate has three times as many."""
     room = np.array([np.full(bands, start) for start in START])
     return Factorization(
         Y=np.full((WINDOW, bands), silence),
@@ -62,6 +65,7 @@ def create(bands: int, silence: float) -> Factorization:
         curvature=np.zeros((2, bands)),
         height=np.exp(room[LEVEL]),
         ratio=np.exp(-room[DECAY]),
+        updated=np.zeros((WINDOW, bands)),
         work=np.zeros((4, bands)),
     )
 
@@ -107,20 +111,25 @@ def update_speech(state: Factorization) -> None:
 
     S[m] *= sum(H[n - m] Y[n] / X[n]^2) / (sum(H[n - m] / X[n]) + SPARSITY / X[m])
     """
-    Y, S, X = state.Y, state.S, state.X
-    for b in range(len(state.height)):  # outermost here, so that the six sums stay in registers
-        height, ratio = state.height[b], state.ratio[b]
+    bands, S, updated = len(state.height), state.S[2:], state.updated
+    leak_1, leak_2 = everywhere(LEAK_1), everywhere(LEAK_2)
+    for start in range(0, bands, WIDTH):  # outermost here, so that the six sums stay in registers
+        first = min(start, bands - WIDTH)  # the last lanes overlap those before
+        height, ratio = load(state.height, first), load(state.ratio, first)
         # Going back in time: the terms of the next frame, of the one after, and of the whole tail.
-        above_1 = above_2 = above_tail = below_1 = below_2 = below_tail = 0.0
+        above_1 = above_2 = above_tail = below_1 = below_2 = below_tail = everywhere(0.0)
         for m in range(WINDOW - 1, -1, -1):
-            below = 1 / X[m, b]
-            above = Y[m, b] * below * below
-            pull = above + LEAK_1 * above_1 + LEAK_2 * above_2 + height * above_tail
-            push = below + LEAK_1 * below_1 + LEAK_2 * below_2 + height * below_tail
-            moved = S[2 + m, b] * pull / (push + SPARSITY * below)
-            S[2 + m, b] = max(moved, SPEECH_FLOOR * Y[m, b])
+            at = m * bands + first
+            power, below = load(state.Y, at), everywhere(1.0) / load(state.X, at)
+            above = power * below * below
+            numerator = above + leak_1 * above_1 + leak_2 * above_2 + height * above_tail
+            denominator = below + leak_1 * below_1 + leak_2 * below_2 + height * below_tail
+            moved = load(S, at) * numerator / (denominator + everywhere(SPARSITY) * below)
+            store(updated, at, maximum(moved, everywhere(SPEECH_FLOOR) * power))
             above_tail, below_tail = ratio * (above_tail + above), ratio * (below_tail + below)
             above_2, above_1, below_2, below_1 = above_1, above, below_1, below
+    for at in range(S.size):
+        flat(S)[at] = flat(updated)[at]
 
 
 @kernel

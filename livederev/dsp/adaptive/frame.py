@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp.adaptive.smoothing import moving_mean
-from livederev.dsp.jit import Integers, Singles, Spectra, kernel
+from livederev.dsp.kernel import Integers, Singles, Spectra, kernel
 from livederev.dsp.stft import SILENT_POWER
 
 _SILENT_POWER = np.float32(SILENT_POWER)

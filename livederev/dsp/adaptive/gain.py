@@ -6,7 +6,7 @@ import numpy as np
 
 from livederev.dsp.adaptive.factorization import LEAK_1, LEAK_2
 from livederev.dsp.adaptive.smoothing import moving_mean
-from livederev.dsp.jit import Singles, kernel
+from livederev.dsp.kernel import Singles, kernel
 
 # float32 throughout: a Python float among them would halve the width of the vector loops.
 _ZERO, _TINY, _ONE = np.float32(0), np.float32(1e-9), np.float32(1)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp.adaptive import background, bands
-from livederev.dsp.jit import Doubles, Integers, Singles, Spectra, kernel
+from livederev.dsp.kernel import Doubles, Integers, Singles, Spectra, kernel
 from livederev.dsp.stft import BATCH, SILENT_POWER
 
 FIRST_BIN, BINS = 16, 96  # from 500 Hz, below which near microphones hear the same, to 3.5 kHz

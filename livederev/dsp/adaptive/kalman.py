@@ -1,7 +1,8 @@
 """The predictor's arithmetic: a Kalman filter on the taps of LANES neighbouring bins at once.
 
 A row is (2 * LANES,) float32: one complex number a bin, the real parts and then the imaginary.
-So a row is one cache line, and all of a step works within the fastest cache.
+So a row is one cache line, and all of a step works within the fastest cache. The two loops
+over the covariance take it as one `wide` value, which is one register of AVX-512.
 
 taps, spread : (L, row) w, and P x.
 history      : (slots, row) past frames; x[i] is history[slots[i]].
@@ -10,7 +11,8 @@ covariance   : (L (L + 1) / 2, row) the lower half of the Hermitian P, row by ro
 
 import numpy as np
 
-from livederev.dsp.jit import Integers, Singles, kernel
+from livederev.dsp import wide
+from livederev.dsp.kernel import Integers, Singles, kernel
 from livederev.dsp.lanes import LANES, Lanes, everywhere, load, store
 
 ROW = 2 * LANES
@@ -24,8 +26,7 @@ def get(rows: Singles, index: int) -> tuple[Lanes, Lanes]:
 
 @kernel
 def put(rows: Singles, index: int, real: Lanes, imag: Lanes) -> None:
-    store(rows, index * ROW, real)
-    store(rows, index * ROW + LANES, imag)
+    store(rows, index * ROW, wide.joined(real, imag))  # a wide load would wait for two stores
 
 
 @kernel
@@ -41,19 +42,24 @@ def predict(taps: Singles, history: Singles, slots: Integers) -> tuple[Lanes, La
 
 @kernel
 def multiply(covariance: Singles, history: Singles, slots: Integers, spread: Singles) -> None:
-    """spread = P x. Each stored entry serves twice, as itself and as its mirror image."""
-    entry = 0
-    for i in range(len(spread)):
-        (i_re, i_im), diagonal = get(history, slots[i]), get(covariance, entry + i)[0]
-        real, imag = diagonal * i_re, diagonal * i_im
+    """spread = P x. Each stored entry serves twice, as itself and as its mirror image.
+
+    L is even: rows i and k = i + 1 go together, and share their passes over x and `spread`.
+    """
+    for i in range(0, len(spread), 2):
+        k, row_i = i + 1, i * (i + 1) // 2
+        row_k, x_i, x_k = row_i + k, _row(history, slots[i]), _row(history, slots[k])
+        between = _row(covariance, row_k + i)
+        sum_i = _add_conjugate_product(_product(_row(covariance, row_i + i), x_i), between, x_k)
+        sum_k = _product(between, x_i) + _product(_row(covariance, row_k + k), x_k)
         for j in range(i):
-            (p_re, p_im), (j_re, j_im) = get(covariance, entry + j), get(history, slots[j])
-            real += p_re * j_re - p_im * j_im
-            imag += p_re * j_im + p_im * j_re
-            u_re, u_im = get(spread, j)
-            put(spread, j, u_re + p_re * i_re + p_im * i_im, u_im + p_re * i_im - p_im * i_re)
-        put(spread, i, real, imag)
-        entry += i + 1
+            p_i, p_k = _row(covariance, row_i + j), _row(covariance, row_k + j)
+            x_j = _row(history, slots[j])
+            sum_i, sum_k = sum_i + _product(p_i, x_j), sum_k + _product(p_k, x_j)
+            mirrored = _add_conjugate_product(_row(spread, j), p_i, x_i)
+            store(spread, j * ROW, _add_conjugate_product(mirrored, p_k, x_k))
+        store(spread, i * ROW, sum_i)
+        store(spread, k * ROW, sum_k)
 
 
 @kernel
@@ -127,11 +133,37 @@ def correct_covariance(covariance: Singles, spread: Singles, prior: Singles, dri
     keep, entry = everywhere(1 - drift), 0
     for i in range(len(spread)):
         i_re, i_im = get(spread, i)
+        minus_u = wide.everywhere(-1.0) * _row(spread, i)
         for j in range(i):
-            (p_re, p_im), (j_re, j_im) = get(covariance, entry + j), get(spread, j)
-            p_re, p_im = p_re - i_re * j_re - i_im * j_im, p_im - i_im * j_re + i_re * j_im
-            put(covariance, entry + j, keep * p_re, keep * p_im)
+            p = _add_conjugate_product(_row(covariance, entry + j), _row(spread, j), minus_u)
+            store(covariance, (entry + j) * ROW, wide.joined(keep, keep) * p)
         p_re, p_im = get(covariance, entry + i)
         p_re = keep * (p_re - i_re * i_re - i_im * i_im) + everywhere(drift * prior[i])
         put(covariance, entry + i, p_re, p_im)
         entry += i + 1
+
+
+@kernel
+def _row(rows: Singles, index: int) -> Lanes:
+    return wide.load(rows, index * ROW)
+
+
+@kernel
+def _swapped(row: Lanes) -> Lanes:
+    real, imag = wide.halves(row)
+    return wide.joined(imag, real)
+
+
+@kernel
+def _product(a: Lanes, b: Lanes) -> Lanes:
+    real, imag = wide.halves(b)
+    straight, crossed = wide.joined(real, real), wide.joined(everywhere(-1.0) * imag, imag)
+    return a * straight + _swapped(a) * crossed
+
+
+@kernel
+def _add_conjugate_product(total: Lanes, a: Lanes, b: Lanes) -> Lanes:
+    """total + conj(a) b. What is done to `b` alone can be hoisted out of a loop."""
+    real, imag = wide.halves(b)
+    straight, crossed = wide.joined(real, everywhere(-1.0) * real), wide.joined(imag, imag)
+    return total + a * straight + _swapped(a) * crossed

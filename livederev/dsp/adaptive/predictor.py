@@ -11,7 +11,7 @@ import numpy as np
 from livederev.dsp.adaptive import kalman
 from livederev.dsp.adaptive.frame import Frame, measure_power
 from livederev.dsp.adaptive.smoothing import moving_mean
-from livederev.dsp.jit import Integers, Singles, aligned_zeros, kernel
+from livederev.dsp.kernel import Integers, Singles, aligned_zeros, kernel
 from livederev.dsp.lanes import LANES, everywhere, load, store
 from livederev.dsp.stft import SILENT_POWER
 
@@ -27,7 +27,7 @@ SLOTS = int(LAGS[-1]) + 1
 # A tile is LANES bins, and what follows is set for each 2 kHz of them.
 _TILES_IN_2_KHZ = 64 // LANES
 # Lags used. Rooms die away sooner at high frequencies, and above 8 kHz there is too little voice
-# to be worth the time.
+# to be worth the time. `kalman.multiply` needs even counts.
 TILE_TAPS = np.repeat([22, 22, 14, 14], _TILES_IN_2_KHZ)
 # Every how many hops a tile learns. Overlapping frames repeat most of each other's lesson, and
 # the tiles take turns, so that no hop costs much more than another.

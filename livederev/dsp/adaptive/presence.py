@@ -11,7 +11,7 @@ import numpy as np
 
 from livederev.dsp.adaptive.background import Background
 from livederev.dsp.adaptive.bands import Bands, pool
-from livederev.dsp.jit import Doubles, Singles, kernel
+from livederev.dsp.kernel import Doubles, Singles, kernel
 
 # From 150 Hz to 2 kHz, which the predictor covers at every rate. Rumble rules below, and clatter
 # outweighs the voice above.

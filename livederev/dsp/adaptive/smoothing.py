@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from livederev.dsp.jit import kernel
+from livederev.dsp.kernel import kernel
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 
 from livederev.dsp.deep import enhancer, leveller
 from livederev.dsp.deep.weights import Weights
-from livederev.dsp.jit import Doubles, Integers, inlined, kernel
+from livederev.dsp.kernel import Doubles, Integers, kernel
 from livederev.dsp.mix import amplitude
 from livederev.dsp.packed import Packed
 
@@ -70,7 +70,7 @@ def process(
     state.position[0] += len(wet)
 
 
-@inlined
+@kernel
 def _denoise(state: Denoiser, weights: Packed[Weights], newest: int, oldest: int) -> None:
     """wet += share * mix * (enhancer(gain * wet) / gain - wet)"""
     levelled, wet, gain = state.levelled, state.wet[newest], state.gain[newest]

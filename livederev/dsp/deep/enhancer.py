@@ -14,7 +14,7 @@ from livederev.dsp.deep import features, network, post_filter
 from livederev.dsp.deep.features import BANDS, LOW_BINS
 from livederev.dsp.deep.network import FILTER_FRAMES, FIRST_MASKED_BAND
 from livederev.dsp.deep.weights import Weights
-from livederev.dsp.jit import Doubles, Integers, Singles, Spectra, inlined, kernel
+from livederev.dsp.kernel import Doubles, Integers, Singles, Spectra, kernel
 from livederev.dsp.packed import Packed
 
 HOPS_PER_SECOND = 100
@@ -62,7 +62,7 @@ def create(hop: int) -> Packed[Enhancer]:
     return Packed([enhancer])
 
 
-@inlined
+@kernel
 def process(enhancer: Packed[Enhancer], weights: Packed[Weights], samples: Doubles) -> None:
     """Replace a hop of `samples` by the enhanced one of LATENCY_HOPS before."""
     state, hop = enhancer[0], len(samples)
@@ -115,7 +115,7 @@ def apply(
             masked[k] = complex(gain * part[k].real, gain * part[k].imag)
 
 
-@inlined
+@kernel
 def _due_row(newest: int) -> int:
     """The ring's row of the frame that is given out."""
     return (newest + FILTER_FRAMES - LOOK_AHEAD) % FILTER_FRAMES

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from livederev.dsp.jit import Doubles, Integers, Singles, Spectra, kernel
+from livederev.dsp.kernel import Doubles, Integers, Singles, Spectra, kernel
 from livederev.dsp.packed import Packed
 
 BINS = 481  # at the model's 48 kHz

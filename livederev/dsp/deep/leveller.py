@@ -9,7 +9,7 @@ import math
 from typing import Any, NamedTuple
 
 from livederev.dsp.deep import pitch
-from livederev.dsp.jit import Doubles, Record, inlined, kernel, record
+from livederev.dsp.kernel import Doubles, Record, kernel, record
 from livederev.dsp.packed import Packed
 
 # Powers are those of hops of 10 ms, and rates are per hop.
@@ -54,7 +54,7 @@ def create() -> Packed[Leveller]:
     return Packed([Leveller(values, pitch.create())])
 
 
-@inlined
+@kernel
 def follow(leveller: Packed[Leveller], samples: Doubles, gains: Doubles, mix: Doubles) -> None:
     """For each sample of a hop, give a gain, and a wet/dry mix for the model from 0 to 1.
 

@@ -11,11 +11,10 @@ import numpy as np
 from livederev.dsp.deep.features import BANDS, LOW_BINS
 from livederev.dsp.deep.layers import convolution, dense, gru, linear, separable, skip, temporal
 from livederev.dsp.deep.layers.activation import sigmoid, tanh
-from livederev.dsp.deep.layers.wide import WIDTH
 from livederev.dsp.deep.weights import Weights
-from livederev.dsp.jit import Singles, inlined, kernel
+from livederev.dsp.kernel import Singles, flat, kernel
 from livederev.dsp.packed import Packed
-from livederev.dsp.vectors import flat
+from livederev.dsp.wide import WIDTH
 
 CHANNELS, HIDDEN, EMBEDDING = 64, 256, 512
 FILTER_FRAMES = 5
@@ -98,7 +97,7 @@ def step(
     _decode_filters(net, w)
 
 
-@inlined
+@kernel
 def _encode(net: Network, w: Weights, levels: Singles, spectrum: Singles) -> None:
     convolution.apply(w.erb_conv0, levels, net.level_history, net.e0)
     separable.apply(w.erb_conv1, net.e0, 0, net.work, net.e1)
@@ -113,7 +112,7 @@ def _encode(net: Network, w: Weights, levels: Singles, spectrum: Singles) -> Non
     linear.apply(w.enc_out, net.enc_gru[0].h, net.embedding)
 
 
-@inlined
+@kernel
 def _decode_mask(net: Network, w: Weights) -> None:
     linear.apply(w.erb_in, net.embedding, net.hidden)
     gru.step(w.erb_gru0, net.hidden, net.erb_gru0)
@@ -135,7 +134,7 @@ def _decode_mask(net: Network, w: Weights) -> None:
         net.mask[band] = sigmoid(total)
 
 
-@inlined
+@kernel
 def _decode_filters(net: Network, w: Weights) -> None:
     linear.apply(w.df_in, net.embedding, net.hidden)
     gru.step(w.df_gru0, net.hidden, net.df_gru0)

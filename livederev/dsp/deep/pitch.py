@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp import fft
-from livederev.dsp.jit import Doubles, Spectra, kernel
+from livederev.dsp.kernel import Doubles, Spectra, kernel
 from livederev.dsp.packed import Packed
 
 RATE, HOP = 16_000, 160  # the sound is averaged to this rate, so the cost is the same at any

@@ -8,7 +8,7 @@ nothing. The idea is that of Valin and others' PercepNet (arXiv:2008.04259), wit
 
 import math
 
-from livederev.dsp.jit import Singles, Spectra, inlined, kernel
+from livederev.dsp.kernel import Singles, Spectra, kernel
 
 _TINY_POWER = 1e-30  # avoids 0 / 0 in silence
 
@@ -29,7 +29,7 @@ def apply_to_mask(knee: float, mask: Singles) -> None:
         mask[band] *= _factor(knee, 1.0, float(mask[band]) ** 2)
 
 
-@inlined
+@kernel
 def _factor(knee: float, before: float, after: float) -> float:
     """From the powers before and after the network's gain."""
     numerator = (1 + knee**2) * after + _TINY_POWER

@@ -12,7 +12,7 @@ from livederev.dsp.deep.layers.separable import Separable
 from livederev.dsp.deep.layers.skip import Skip
 from livederev.dsp.deep.layers.temporal import Temporal
 from livederev.dsp.deep.model.tensors import SHAPES, Tensors
-from livederev.dsp.jit import Doubles, Singles
+from livederev.dsp.kernel import Doubles, Singles
 from livederev.dsp.packed import Packed
 
 # Floats keep 16 significant bits. That error is far below the GRUs', and the download is smaller.

@@ -34,7 +34,7 @@ from livederev.dsp.echo.lock import FOLLOWING, MODE, SEARCHING
 from livederev.dsp.echo.played import Played
 from livederev.dsp.echo.tracker import SHIFT, VOLUME
 from livederev.dsp.echo.voice_band import voice_power
-from livederev.dsp.jit import Doubles, Integers, Singles, Spectra, kernel
+from livederev.dsp.kernel import Doubles, Integers, Singles, Spectra, kernel
 from livederev.dsp.lanes import LANES
 from livederev.dsp.stft import Framing
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from livederev.dsp.adaptive.frame import Frame
 from livederev.dsp.adaptive.smoothing import moving_mean
-from livederev.dsp.jit import Integers, Singles, Spectra, kernel
+from livederev.dsp.kernel import Integers, Singles, Spectra, kernel
 from livederev.dsp.stft import Framing
 
 _ZERO, _ONE, _TINY, _UNKNOWN = np.float32(0), np.float32(1), np.float32(1e-18), np.float32(1e30)

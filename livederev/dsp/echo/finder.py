@@ -12,7 +12,7 @@ from livederev.dsp.adaptive import frame
 from livederev.dsp.adaptive.frame import Frame
 from livederev.dsp.adaptive.kalman import ROW, get, put
 from livederev.dsp.echo import played
-from livederev.dsp.jit import Doubles, Integers, Singles, aligned_zeros, kernel
+from livederev.dsp.kernel import Doubles, Integers, Singles, aligned_zeros, kernel
 from livederev.dsp.lanes import LANES, everywhere, total
 
 LATEST = 66  # hops: 500 ms, and the few by which a room's loudest sound may trail its first

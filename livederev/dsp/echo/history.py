@@ -9,7 +9,7 @@ from livederev.dsp.adaptive import frame
 from livederev.dsp.adaptive.kalman import ROW, put
 from livederev.dsp.echo import played
 from livederev.dsp.echo.played import MID, SIDE, Played
-from livederev.dsp.jit import Integers, Singles, aligned_zeros, kernel
+from livederev.dsp.kernel import Integers, Singles, aligned_zeros, kernel
 from livederev.dsp.lanes import LANES, everywhere, load
 
 LAGS = np.array([*range(32), *range(32, 64, 2)])  # hops; every second will do for the faint end

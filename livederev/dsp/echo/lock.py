@@ -13,7 +13,7 @@ import numpy as np
 
 from livederev.dsp.adaptive.frame import Frame
 from livederev.dsp.echo.voice_band import BINS, END_BIN, FIRST_BIN
-from livederev.dsp.jit import Doubles, Integers, kernel
+from livederev.dsp.kernel import Doubles, Integers, kernel
 
 SEARCHING, TRYING, FOLLOWING, LOST = range(4)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from livederev.dsp.echo.taps import Taps
-from livederev.dsp.jit import Doubles, kernel
+from livederev.dsp.kernel import Doubles, kernel
 
 RATE = 0.008  # per hop: a second of the far end's talk
 HEARD, LEFT = 0, 1

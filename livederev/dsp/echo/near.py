@@ -6,7 +6,7 @@ import numpy as np
 
 from livederev.dsp.echo.residual import DIRECT, MEAN, Residual
 from livederev.dsp.echo.voice_band import BINS, END_BIN, FIRST_BIN
-from livederev.dsp.jit import Doubles, Singles, kernel
+from livederev.dsp.kernel import Doubles, Singles, kernel
 
 _ONE = np.float32(1)
 _MOST_RATIO = np.float32(1e4)  # whose square is still finite

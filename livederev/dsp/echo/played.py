@@ -7,7 +7,7 @@ import numpy as np
 
 from livederev.dsp import fft, stft
 from livederev.dsp.adaptive.frame import Frame
-from livederev.dsp.jit import Doubles, Integers, Singles, Spectra, kernel
+from livederev.dsp.kernel import Doubles, Integers, Singles, Spectra, kernel
 
 # The taps work on MID and SIDE. The finder has one look at both, in a BLEND in which no channel
 # cancels another.

@@ -11,7 +11,7 @@ import numpy as np
 from livederev.dsp.adaptive.smoothing import moving_mean
 from livederev.dsp.echo import history
 from livederev.dsp.echo.history import SLOTS, History
-from livederev.dsp.jit import Singles, aligned_zeros, kernel
+from livederev.dsp.kernel import Singles, aligned_zeros, kernel
 
 _ONE, _TINY = np.float32(1), np.float32(1e-18)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from livederev.dsp.adaptive.smoothing import moving_mean
 from livederev.dsp.echo.voice_band import BINS, voice_power
-from livederev.dsp.jit import Doubles, Singles, kernel
+from livederev.dsp.kernel import Doubles, Singles, kernel
 
 _ONE, _TINY = np.float32(1), np.float32(1e-18)
 

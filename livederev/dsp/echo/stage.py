@@ -1,15 +1,13 @@
 """The canceller as a stage of the signal path, between the STFT and the adaptive method."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from livederev.dsp import fft, stft
 from livederev.dsp.echo import canceller, played
-from livederev.dsp.echo.arrivals import Arrivals
 from livederev.dsp.echo.played import Played
-from livederev.dsp.jit import Doubles, Integers, inlined, kernel, without_dispatch
+from livederev.dsp.kernel import Doubles, Integers, kernel
 from livederev.dsp.packed import Packed
 from livederev.dsp.workspace import Workspace
 
@@ -42,7 +40,7 @@ def play(echo: Packed[Echo], samples: Doubles, channels: int, full_scale: float)
     played.write(echo[0].played, samples, channels, full_scale)
 
 
-@inlined
+@kernel
 def cancel(
     echo: Packed[Echo],
     channel: int,
@@ -73,43 +71,3 @@ def _add_near_sound(rings: stft.Rings, space: Workspace, count: int) -> None:
         fft.inverse(space.plan, space.spectra[i], space.results[i])
     taken = rings.counts[stft.TAKEN] = space.rings.counts[stft.TAKEN]
     stft.overlap_add(rings, space.results[:count], taken // rings.analysis.shape[1] - count)
-
-
-class EchoStage:
-    """Python's end of it."""
-
-    def __init__(self, rate: int, framing: stft.Framing, state: Packed[Echo]) -> None:
-        self.state = state
-        self._arrivals = None if state[0].played.in_step else Arrivals(rate)
-        self._hop_seconds = framing.hop / rate
-        self._silence = np.zeros(stft.BATCH * framing.hop)
-
-    @property
-    def replaced_samples(self) -> int:
-        return int(self.state[0].played.counts[played.REPLACED])
-
-    def reading(self) -> tuple[float, float] | None:
-        """The dB removed and the echo's delay in seconds, at the first microphone that has one."""
-        loud, microphones, _ = self.state[0]
-        readings = (canceller.reading(each.canceller, loud) for each in microphones)
-        found = next(filter(None, readings), None)
-        return found and (found[0], found[1] * self._hop_seconds)
-
-    def play(self, frames: int, samples: NDArray[Any] | None, full_scale: float) -> None:
-        """Take what the loudspeaker was given, (frames, channels), before those `frames` come.
-
-        Unless it is in step, it may come in any amounts.
-        """
-        if samples is not None:
-            with np.errstate(invalid="ignore"):  # a signalling NaN would make NumPy print
-                interleaved = samples.astype(np.float64, "C").reshape(-1)
-            _play(self.state, interleaved, samples.shape[1], full_scale)
-        silent = frames if samples is None else 0
-        if self._arrivals:
-            silent = self._arrivals.count(frames, 0 if samples is None else len(samples))
-            self.state[0].played.counts[played.AHEAD] = self._arrivals.ahead
-        for start in range(0, silent, len(self._silence)):
-            _play(self.state, self._silence[: silent - start], 1, 1.0)
-
-
-_play = without_dispatch(play)

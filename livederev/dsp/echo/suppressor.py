@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from livederev.dsp.jit import Singles, kernel
+from livederev.dsp.kernel import Singles, kernel
 
 _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-18)
 _LEAST_GAIN = np.float32(1e-4)  # keeps denormals out

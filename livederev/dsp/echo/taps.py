@@ -12,7 +12,7 @@ from livederev.dsp.adaptive.frame import Frame, measure_power
 from livederev.dsp.adaptive.kalman import ROW, get, put
 from livederev.dsp.echo.history import LAGS, History, sounding
 from livederev.dsp.echo.prior import Prior
-from livederev.dsp.jit import Integers, Singles, aligned_zeros, kernel
+from livederev.dsp.kernel import Integers, Singles, aligned_zeros, kernel
 from livederev.dsp.lanes import LANES, everywhere, load, store
 
 _ONE, _TINY = np.float32(1), np.float32(1e-18)

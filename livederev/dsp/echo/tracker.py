@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp.adaptive.frame import Frame
-from livederev.dsp.jit import Doubles, Singles, kernel
+from livederev.dsp.kernel import Doubles, Singles, kernel
 
 END_BIN = 192  # 6 kHz, above which a voice has little to tell
 

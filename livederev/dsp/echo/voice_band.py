@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from livederev.dsp.jit import Singles, kernel
+from livederev.dsp.kernel import Singles, kernel
 
 FIRST_BIN, END_BIN = 4, 128  # 125 Hz to 4 kHz, where a voice has its power
 BINS = END_BIN - FIRST_BIN

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from livederev.dsp.jit import Doubles, Integers, kernel
+from livederev.dsp.kernel import Doubles, Integers, kernel
 
 # A multiplicative update never leaves zero, and crawls through denormals on its way there.
 _MIN_SPEECH = 1e-40

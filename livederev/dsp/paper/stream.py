@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from livederev.dsp.jit import Doubles, Spectra, kernel
+from livederev.dsp.finish import Controls, Sound
+from livederev.dsp.kernel import Doubles, Spectra, kernel
+from livederev.dsp.packed import Packed
 from livederev.dsp.paper.rules import Penalties, iterate, starting_room
 from livederev.dsp.stft import SILENT_POWER, Framing
 from livederev.dsp.workspace import Workspace, analyse, synthesise
@@ -31,27 +33,45 @@ class State(NamedTuple):
     iterations: int
 
 
-class PaperMethod:
-    def __init__(
-        self, rate: int, framing: Framing, penalties: Penalties, taps: int, window: int, passes: int
-    ) -> None:
-        self.state = State(
-            Y=np.full((framing.bins, window), SILENT_POWER),
-            S=np.full((framing.bins, taps - 1 + window), SILENT_POWER),
-            H=starting_room(framing.bins, taps),
-            X=np.zeros(window),
-            work=np.zeros((2, max(window, taps))),
-            peak=np.full(1, _MIN_PEAK),
-            peak_scale=1 / float(framing.analysis.max()),
-            peak_decay=math.exp(-framing.hop / rate / PEAK_SECONDS),
-            penalties=penalties,
-            iterations=passes,
-        )
+def create(
+    rate: int,
+    framing: Framing,
+    channels: int,
+    penalties: Penalties,
+    taps: int,
+    window: int,
+    iterations: int,
+) -> Packed[State]:
+    state = State(
+        Y=np.full((framing.bins, window), SILENT_POWER),
+        S=np.full((framing.bins, taps - 1 + window), SILENT_POWER),
+        H=starting_room(framing.bins, taps),
+        X=np.zeros(window),
+        work=np.zeros((2, max(window, taps))),
+        peak=np.full(1, _MIN_PEAK),
+        peak_scale=1 / float(framing.analysis.max()),
+        peak_decay=math.exp(-framing.hop / rate / PEAK_SECONDS),
+        penalties=penalties,
+        iterations=iterations,
+    )
+    return Packed([state] * channels)
 
-    def process(self, space: Workspace, dry: Doubles, wet: Doubles, full_scale: float) -> None:
-        count = analyse(space, dry, full_scale)
-        process_frames(self.state, space.frames[:count], space.spectra[:count])
-        synthesise(space, count, dry, wet)
+
+@kernel
+def process(
+    spaces: Packed[Workspace],
+    states: Packed[State],
+    sound: Packed[Sound],
+    _controls: Controls,
+    count: int,
+    full_scale: float,
+) -> None:
+    """Fill the first `count` frames of the sound's `wet` from those of its `dry`."""
+    for c in range(len(spaces)):
+        space, dry, wet = spaces[c], sound[0].dry[c, :count], sound[0].wet[c, :count]
+        frames = analyse(space, dry, full_scale)
+        process_frames(states[c], space.frames[:frames], space.spectra[:frames])
+        synthesise(space, frames, dry, wet)
 
 
 @kernel

@@ -13,6 +13,7 @@ from livederev.files.common.recording import Recording
 from livederev.files.formats import containers, sndfile, streams
 from livederev.files.formats.containers import Container
 from livederev.files.formats.streams import Write
+from livederev.files.pipes import writing_to
 from livederev.files.replacing.target import explain_write_errors, is_stream, refuse_existing
 
 
@@ -46,7 +47,7 @@ def write(
             return splicing.write(path, container, tracks, media, pause)
         return muxing.write(path, container, tracks, media)
     (track,) = tracks
-    with io.FileIO(path or 1, "w", closefd=path is not None) as stream:
+    with writing_to(path), io.FileIO(path or 1, "w", closefd=path is not None) as stream:
         if os.name == "posix":
             os.set_blocking(stream.fileno(), True)
         with _write_stream(stream, container, track.description) as write_block:

@@ -30,44 +30,14 @@ typedef struct {
 
 _Static_assert(sizeof(WeightsHeader) == CACHE_LINE, "the weights start on a cache line");
 
-/* `run` in voice.py, behind two arguments of numba's own. */
-typedef int32_t Kernel(void *result, void *exception, void *voice, const Weights *weights,
-                       const float *controls, const float *const *sources,
-                       const float *const *played, int64_t speakers, float *const *targets,
-                       int64_t frames);
-
 struct Engine {
     const States *states;
     const State *state;
     const Weights *weights;
-    Kernel *kernel;
+    Kernels *kernels;
     char *memory; /* the first cache line in `room` */
     char room[];
 };
-
-Kernel livederev_run;
-
-#ifdef __x86_64__
-#include <cpuid.h>
-
-Kernel livederev_run_avx2;
-
-static bool has_avx2_and_fma(void) {
-    enum { FEATURES = 1, MORE_FEATURES = 7, VECTOR_REGISTERS = 6 };
-    const unsigned needed = bit_OSXSAVE | bit_AVX | bit_FMA;
-    unsigned eax = 0, ebx = 0, ecx = 0, edx = 0;
-    if (!__get_cpuid(FEATURES, &eax, &ebx, &ecx, &edx) || (ecx & needed) != needed) return false;
-    __asm__("xgetbv" : "=a"(eax), "=d"(edx) : "c"(0)); /* the registers that the system saves */
-    if ((eax & VECTOR_REGISTERS) != VECTOR_REGISTERS) return false;
-    return __get_cpuid_count(MORE_FEATURES, 0, &eax, &ebx, &ecx, &edx) && (ebx & bit_AVX2);
-}
-
-static Kernel *quickest_kernel(void) {
-    return has_avx2_and_fma() ? livederev_run_avx2 : livederev_run;
-}
-#else
-static Kernel *quickest_kernel(void) { return livederev_run; }
-#endif
 
 /* Continues `checksum`, which starts at 1. */
 static uint32_t adler32(uint32_t checksum, const uint8_t *bytes, size_t size) {
@@ -124,7 +94,7 @@ Engine *engine_create(const States *states, double rate, size_t channels, bool h
     engine->states = states;
     engine->state = state;
     engine->weights = weights;
-    engine->kernel = quickest_kernel();
+    engine->kernels = kernels_for_this_cpu();
     engine->memory = engine->room + (CACHE_LINE - (uintptr_t)engine->room % CACHE_LINE);
     engine_reset(engine);
     return engine;
@@ -168,7 +138,10 @@ void engine_run(Engine *engine, const float *controls, const Block *block) {
     float within[CONTROL_COUNT];
     for (size_t c = 0; c < CONTROL_COUNT; c++)
         within[c] = control_within(c, controls[c], engine->weights != NULL);
-    void *result = NULL, *exception = NULL;
-    engine->kernel(&result, &exception, engine->memory, engine->weights, within, block->source,
-                   block->played, (int64_t)block->speakers, block->target, (int64_t)block->frames);
+    const uint64_t arguments[] = {/* those of `run` in voice.py */
+                                  (uintptr_t)engine->memory, (uintptr_t)engine->weights,
+                                  (uintptr_t)within,         (uintptr_t)block->source,
+                                  (uintptr_t)block->played,  block->speakers,
+                                  (uintptr_t)block->target,  block->frames};
+    engine->kernels(VOICE_ENTRY, arguments);
 }

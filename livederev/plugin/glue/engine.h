@@ -7,12 +7,7 @@
 #include <stdint.h>
 
 #include "generated.h" /* from header.py */
-
-#ifdef _WIN32
-#define EXPORT __declspec(dllexport)
-#else
-#define EXPORT __attribute__((visibility("default")))
-#endif
+#include "kernels.h"
 
 enum { MOST_CHANNELS = 2, CACHE_LINE = 64 };
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from livederev.dsp.jit import kernel
+from livederev.dsp.kernel import kernel
 
 # The [9/8] Padé approximant of tanh, in powers of x^2. It is within 1e-5 until it reaches 1.
 _N0, _N1, _N2, _N3 = np.array([34459425, 4729725, 135135, 990], np.float32)

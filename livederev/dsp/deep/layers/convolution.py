@@ -4,7 +4,7 @@ import numpy as np
 
 from livederev.dsp.deep.layers import dense
 from livederev.dsp.deep.layers.dense import Dense
-from livederev.dsp.jit import Doubles, Singles, kernel
+from livederev.dsp.kernel import Doubles, Singles, kernel
 from livederev.dsp.packed import Packed
 
 SIZE = 3  # frames, and bins

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from livederev.dsp.deep.layers.wide import WIDTH, everywhere, load, maximum, store
-from livederev.dsp.jit import Doubles, Singles, kernel
+from livederev.dsp.kernel import Doubles, Singles, kernel
 from livederev.dsp.packed import Packed
+from livederev.dsp.wide import WIDTH, everywhere, load, maximum, store
 
 ROWS = 4  # of a tile, whose sums then take half the registers of AVX2
 

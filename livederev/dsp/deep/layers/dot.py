@@ -1,88 +1,28 @@
-"""PANEL sums of int16 products as one value, as `lanes` holds floats. For kernels only.
+"""PANEL sums of int16 products as one value, as `lanes` holds floats.
 
-LLVM turns `add_products` into pmaddwd, smull and addp, or i32x4.dot_i16x8_s.
-Nothing here checks a bound.
+A kernel gets the instructions of compiler/intrinsics/dot.py, which check no bound.
 """
 
-from collections.abc import Callable, Iterable
-from typing import Any, NewType, cast
+import numpy as np
+from numpy.typing import NDArray
 
-from llvmlite import ir
-from numba import extending, types
-from numba.core import cgutils
-
-from livederev.dsp.jit import Shorts, Singles
-from livederev.dsp.vectors import address, is_plain, vector_type
+from livederev.dsp.kernel import Shorts, Singles, flat
 
 PANEL = 32
 REPEATS = 4  # of each pair of inputs, to fill 128 bits. WebAssembly's pattern misses a broadcast.
-# Weights come from the last-level cache, a tenth sooner if two lines are asked for 2 kB ahead.
-_PREFETCHED = (1024, 1024 + 32)
 
-Sums = NewType("Sums", object)
-_INT16, _INT32 = ir.IntType(16), ir.IntType(32)
-_SUMS, _PRODUCTS = ir.VectorType(_INT32, PANEL), ir.VectorType(_INT32, 2 * PANEL)
-_sums = vector_type("sums", _SUMS)
+Sums = NDArray[np.int32]
 
 
-def _pick(builder: Any, vector: Any, lanes: Iterable[int]) -> Any:
-    mask = list(lanes)
-    return builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, len(mask))(mask))
+def zeros() -> Sums:
+    return np.zeros(PANEL, np.int32)
 
 
-def _prefetch(builder: Any, place: Any) -> None:
-    """A hint, which may point anywhere."""
-    kind = ir.FunctionType(ir.VoidType(), [place.type, _INT32, _INT32, _INT32])
-    read, all_caches, data = _INT32(0), _INT32(3), _INT32(1)
-    hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    builder.call(hint, [place, read, all_caches, data])
+def add_products(sums: Sums, weights: Shorts, first: int, inputs: Shorts, pair: int) -> Sums:
+    """From `pair` on, `inputs` holds the same two numbers REPEATS times in a row."""
+    rows = flat(weights)[first : first + 2 * PANEL].reshape(PANEL, 2).astype(np.int32)
+    return np.asarray(sums + rows @ flat(inputs)[pair : pair + 2])
 
 
-def _zeros(_: Any) -> Any:
-    return _sums(), lambda *_: _SUMS(None)
-
-
-def _add_products(_: Any, sums: Any, weights: Any, first: Any, inputs: Any, pair: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def load(kind: Any, array: Any, index: Any, count: int) -> Any:
-            place = address(context, builder, kind, array, index, ir.VectorType(_INT16, count))
-            return builder.load(place, align=2)
-
-        for ahead in _PREFETCHED:
-            index = builder.add(arguments[2], arguments[2].type(ahead))
-            _prefetch(
-                builder, address(context, builder, weights, arguments[1], index, ir.IntType(8))
-            )
-        w = load(weights, arguments[1], arguments[2], 2 * PANEL)
-        x = load(inputs, arguments[3], arguments[4], 2 * REPEATS)
-        x = _pick(builder, x, (lane % (2 * REPEATS) for lane in range(2 * PANEL)))
-        products = builder.mul(builder.sext(w, _PRODUCTS), builder.sext(x, _PRODUCTS))
-        even, odd = (_pick(builder, products, range(side, 2 * PANEL, 2)) for side in (0, 1))
-        # The sums are held negated, as LLVM would reorder two additions and miss its pattern.
-        return builder.sub(arguments[0], builder.add(even, odd))
-
-    if is_plain(weights, types.int16) and is_plain(inputs, types.int16):
-        return _sums(_sums, weights, types.intp, inputs, types.intp), emit
-    return None
-
-
-def _store(_: Any, array: Any, first: Any, sums: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        floats = ir.VectorType(ir.FloatType(), PANEL)
-        place = address(context, builder, array, arguments[0], arguments[1], floats)
-        builder.store(builder.sitofp(builder.neg(arguments[2]), floats), place, align=4)
-        return context.get_dummy_value()
-
-    return (types.none(array, types.intp, _sums), emit) if is_plain(array, types.float32) else None
-
-
-zeros = cast(Callable[[], Sums], extending.intrinsic(_zeros))
-add_products = cast(
-    Callable[[Sums, Shorts, int, Shorts, int], Sums], extending.intrinsic(_add_products)
-)
-"""add_products(sums, w, i, x, j)[o] is sums[o] + w.flat[i + 2 o :][:2] @ x.flat[j :][:2]
-
-x holds that pair REPEATS times in a row.
-"""
-store = cast(Callable[[Singles, int, Sums], None], extending.intrinsic(_store))
-"""store(array, first, sums) sets array.flat[first : first + PANEL]"""
+def store(array: Singles, first: int, sums: Sums) -> None:
+    flat(array)[first : first + PANEL] = sums

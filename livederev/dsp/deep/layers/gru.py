@@ -6,7 +6,7 @@ import numpy as np
 
 from livederev.dsp.deep.layers import quantised
 from livederev.dsp.deep.layers.activation import sigmoid, tanh
-from livederev.dsp.jit import Doubles, Integers, Shorts, Singles, kernel
+from livederev.dsp.kernel import Doubles, Integers, Shorts, Singles, kernel
 from livederev.dsp.packed import Packed
 
 GATES = 3  # z, r and n

@@ -6,7 +6,7 @@ import numpy as np
 
 from livederev.dsp.deep.layers import dot
 from livederev.dsp.deep.layers.dot import PANEL, REPEATS
-from livederev.dsp.jit import Doubles, Shorts, Singles, kernel
+from livederev.dsp.kernel import Doubles, Shorts, Singles, kernel
 from livederev.dsp.packed import Packed
 
 MAX_INPUT = 2**14 - 1

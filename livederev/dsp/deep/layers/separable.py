@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp.deep.layers import dense
-from livederev.dsp.jit import Doubles, Singles, kernel
+from livederev.dsp.kernel import Doubles, Singles, kernel
 from livederev.dsp.lanes import LANES, everywhere, load, store
 from livederev.dsp.packed import Packed
 

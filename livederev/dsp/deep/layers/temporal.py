@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp.deep.layers import dense
-from livederev.dsp.jit import Doubles, Singles, kernel
+from livederev.dsp.kernel import Doubles, Singles, flat, kernel
 from livederev.dsp.packed import Packed
-from livederev.dsp.vectors import flat
 
 GROUPS = 2
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from livederev.dsp.deep.model import onnx
 from livederev.dsp.deep.model.tensors import GRAPHS, Tensors
-from livederev.dsp.jit import Singles
+from livederev.dsp.kernel import Singles
 
 MAX_BYTES = 256 * 2**20  # packed or not: several times the largest of its authors' models
 RATE, HOP = 48_000, 480

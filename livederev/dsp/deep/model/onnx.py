@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from livederev.dsp.jit import Singles
+from livederev.dsp.kernel import Singles
 
 _MODEL_GRAPH = 7
 _GRAPH_NODE, _GRAPH_INITIALIZER = 1, 5

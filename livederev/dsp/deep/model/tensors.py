@@ -5,7 +5,7 @@ Its local-SNR head and `df_fc_a` are left out, as the output does not depend on 
 
 from collections.abc import Mapping
 
-from livederev.dsp.jit import Singles
+from livederev.dsp.kernel import Singles
 
 Tensors = Mapping[str, Singles]
 _Shapes = dict[str, tuple[int, ...]]

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from livederev.dsp.deep.runtime.library import BLOCK
-from livederev.dsp.jit import Singles
+from livederev.dsp.kernel import Singles
 
 _CONVERTER = "sinc_medium"  # flat up to 84% of the band, with errors 115 dB down
 _LOOK_AHEAD = 50  # samples at the lower rate, with a few to spare for rounding

@@ -1,10 +1,11 @@
 """Gives kernels LLVM's vectors as values, through numba's extension API."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterable
 from typing import Any
 
+from llvmlite import ir
 from numba import extending, types
-from numba.np.arrayobj import populate_array
 
 CONTRACT = ["contract"]  # lets a product and a sum be one instruction
 
@@ -17,6 +18,27 @@ class _VectorType(types.Type):  # type: ignore[misc]
 class _Model(extending.models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, kind.vector)
+
+
+def implements(function: Callable[..., Any]) -> Callable[[Callable[..., Any]], None]:
+    """Decorates what a kernel gets in place of that function.
+
+    That takes the arguments' types. If they fit, it returns a signature and what emits the code.
+    """
+
+    def register(define: Callable[..., Any]) -> None:
+        @functools.wraps(define)
+        def signature_for(*kinds: Any) -> Any:
+            found = define(*map(types.unliteral, kinds))
+            return found and found[0]
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return define(*signature.args)[1](context, builder, signature, arguments)
+
+        extending.type_callable(function)(lambda _: signature_for)
+        extending.lower_builtin(function, types.VarArg(types.Any))(emit)
+
+    return register
 
 
 def vector_type(name: str, vector: Any) -> Any:
@@ -46,23 +68,11 @@ def address(context: Any, builder: Any, kind: Any, array: Any, index: Any, vecto
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
 
+def pick(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
+    """Those lanes of the two vectors, counted through both."""
+    mask = list(lanes)
+    return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(mask))(mask))
+
+
 def is_plain(array: Any, dtype: Any) -> bool:
     return isinstance(array, types.Array) and (array.dtype, array.layout) == (dtype, "C")
-
-
-def _flat(_typing: Any, array: Any) -> Any:
-    if not (isinstance(array, types.Array) and array.layout == "C"):
-        return None
-    kind = array.copy(ndim=1)
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        whole = context.make_array(array)(context, builder, arguments[0])
-        view = context.make_array(kind)(context, builder)
-        populate_array(view, whole.data, [whole.nitems], [whole.itemsize], whole.itemsize, None)
-        return view._getvalue()
-
-    return kind(array), emit
-
-
-flat = extending.intrinsic(_flat)
-"""`array.reshape(-1)` in a kernel. numba's own calls a helper in C, which no plugin has."""

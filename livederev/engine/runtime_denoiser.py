@@ -1,4 +1,4 @@
-"""The runtime as a stage of a channel: any rate, any cutting into blocks, and a fixed latency.
+"""DeepFilterNet's own runtime as a stage: any rate, any cutting into blocks, a fixed latency.
 
 wet ─► blocks of 10 ms ─► level ─► to 48 kHz ─► model ─► back ─► unlevel ─► limit ─► wet
 """
@@ -7,11 +7,11 @@ import numpy as np
 
 from livederev.dsp.deep import leveller
 from livederev.dsp.deep.runtime import library, resampling
-from livederev.dsp.jit import Doubles, without_dispatch
+from livederev.dsp.kernel import Doubles
 from livederev.dsp.mix import amplitude
+from livederev.engine.call import Call
 
 _DRY, _WET, _GAIN, _MIX = 0, 1, 2, 3
-_follow = without_dispatch(leveller.follow)
 
 
 class RuntimeDenoiser:
@@ -24,14 +24,13 @@ class RuntimeDenoiser:
         self._block = block = round(rate / 100)
         self._there, self._back, resampling_delay = resampling.both_ways(block)
         self.latency = (1 + library.HELD_BLOCKS) * block + resampling_delay
-        self._leveller = leveller.create()
+        self._follow_level = Call(leveller.follow, leveller.create())
         self._share = 1 - amplitude(-attenuation_db)
         # By _DRY, _WET, _GAIN and _MIX, oldest first. The last block is the one being filled.
         self._recent = np.zeros((4, self.latency))
         self._recent[_GAIN] = 1
         self._finished = np.zeros((2, block))  # by _DRY and _WET: the block being given out
         self._filled = 0
-        _follow(leveller.create(), *np.zeros((3, block)))  # compiled now, and not in a callback
 
     def process(self, dry: Doubles, wet: Doubles) -> None:
         """Denoise `wet`, and delay `dry` by as much. Both are (frames,), changed in place."""
@@ -53,7 +52,7 @@ class RuntimeDenoiser:
         """wet += share * mix * (model(gain * wet) / gain - wet)"""
         recent, block = self._recent, self._block
         newest, oldest = recent[:, -block:], recent[:, :block]
-        _follow(self._leveller, newest[_WET], newest[_GAIN], newest[_MIX])
+        self._follow_level(newest[_WET], newest[_GAIN], newest[_MIX])
         levelled = (newest[_GAIN] * newest[_WET]).astype(np.float32)
         denoised = self._back.process(self._model.process(self._there.process(levelled)))
         self._finished[_DRY] = oldest[_DRY]

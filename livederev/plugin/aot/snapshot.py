@@ -62,13 +62,14 @@ def in_parts(forms: Sequence[tuple[int, int, bool, bool]]) -> list[bytes]:
         return places[part]
 
     for number, form in enumerate(forms):
+        rate, _, _, deep = form
         packed = voice.create(*form)
         fills = [
             _FILL.pack(offset, array.nbytes, place_of(pattern), len(pattern))
             for offset, array in packed.block.arrays.items()
             if any(pattern := _pattern(array))
         ]
-        size, latency = packed.block.memory.nbytes, packed[0].latency
+        size, latency = packed.block.memory.nbytes, voice.latency(rate, deep)
         state = (*form, latency, size, place_of(b"".join(fills)), len(fills))
         _STATE.pack_into(data, _COUNT.size + number * _STATE.size, *state)
         ends.append(align())

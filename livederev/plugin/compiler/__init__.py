@@ -1,1 +1,0 @@
-"""From the kernels to a library for any system, with nothing of Python left in it."""
