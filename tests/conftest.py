@@ -3,9 +3,13 @@ import signal
 import pytest
 from hypothesis import HealthCheck, settings
 
-from livederev import Config, Dereverberator
+from support import engine
 from support.sound_server import SoundServer
 from support.stalls import awake, watched
+
+engine.use_built()
+
+collect_ignore = ["portable"]  # project/test_wheel.py runs them, on an installed wheel
 
 # Seeded and without deadlines: a failure repeats, and a busy machine causes none.
 settings.register_profile(
@@ -19,14 +23,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 def pytest_collection_modifyitems(items):
     """Those that compile come first, so that no worker is left alone with one at the end."""
-    items.sort(key=lambda item: item.path.name not in ("test_install.py", "test_commands.py"))
-
-
-@pytest.fixture(scope="session", autouse=True)
-def compiled_kernels():
-    """Fill the kernel cache, so that no command under test has to announce a compilation."""
-    Dereverberator(16000)
-    Dereverberator(16000, config=Config(method="paper"))
+    items.sort(key=lambda item: item.path.name not in ("test_wheel.py", "test_jit.py"))
 
 
 @pytest.fixture

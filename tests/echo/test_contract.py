@@ -147,13 +147,13 @@ def test_reset_forgets_the_loudspeaker():
 def test_nothing_is_left_to_compile_once_a_processor_exists():
     script = """
 import pickle, sys
-from numba.core import event
+from livederev.engine import choice
 fx, heard, far = pickle.load(sys.stdin.buffer)
-with event.install_recorder("numba:compiler_lock") as loads:
-    fx.process(heard, far)
-    fx.process(heard[:100].astype("i2"), far[:100, 0].astype("f4"))
-    fx.process(heard[:100])
-assert not loads.buffer
+del choice.function  # which is what loads or compiles
+fx.process(heard, far)
+fx.process(heard[:100].astype("i2"), far[:100, 0].astype("f4"))
+fx.process(heard[:100])
+assert "numba" not in sys.modules
 """
     pickled = pickle.dumps((Dereverberator(RATE, 2, CONFIGS["array"]), *call()))
     subprocess.run([sys.executable, "-c", script], input=pickled, check=True)

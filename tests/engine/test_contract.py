@@ -185,17 +185,14 @@ def test_nothing_is_left_to_compile_once_a_processor_exists():
     script = """
 import pickle, sys
 import numpy as np
-from livederev.dsp import finish, path
+from livederev.engine import choice
 fx = pickle.load(sys.stdin.buffer)
-kernels = path.process, finish.process
-loaded = [len(kernel.signatures) for kernel in kernels]
-assert loaded[0] == 1
+del choice.function  # which is what loads or compiles
 for dtype in "f4", "f8", "i2", "i4":
     for frames in 0, 1, 128, 5000:
         fx.strength = fx.depth = frames % 2
         fx.process(np.ones((frames, 4), dtype)[:, ::2])
-assert [len(kernel.signatures) for kernel in kernels] == loaded
-assert "sounddevice" not in sys.modules
+assert not {"numba", "llvmlite", "sounddevice"} & set(sys.modules)
 """
     pickled = pickle.dumps(Dereverberator(RATE, 2))
     subprocess.run([sys.executable, "-c", script], input=pickled, check=True)

@@ -1,11 +1,10 @@
 """Each kernel of the adaptive method against a plain NumPy statement of its equation."""
 
-import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from livederev.dsp import fft, lanes, mix, quads, stft
+from livederev.dsp import fft, mix, stft
 from livederev.dsp.adaptive import (
     background,
     bands,
@@ -18,7 +17,6 @@ from livederev.dsp.adaptive import (
 )
 from livederev.dsp.adaptive import factorization as nmf
 from livederev.dsp.adaptive.smoothing import moving_mean
-from livederev.dsp.kernel import aligned_zeros
 from livederev.dsp.lanes import LANES
 from support.kernels import complex_noise, loaded, mean_around
 from support.signals import RATE, microphones, speech
@@ -47,37 +45,6 @@ def test_moving_mean(rng, radius):
     x, out = rng.random(70), np.empty(70)
     moving_mean(x, radius, out)
     assert_allclose(out, mean_around(x, radius))
-
-
-def test_lanes(rng):
-    @numba.njit
-    def work(x, out):
-        a, b = lanes.load(x, 1), lanes.load(x, 11)
-        lanes.store(out, 3, a * b - lanes.everywhere(0.5) + a)
-
-    x, out = rng.random(20, np.float32), aligned_zeros((2, 6), np.float32)
-    work(x, out)
-    assert out.ctypes.data % 64 == 0
-    assert_allclose(out.flat, np.pad(x[1:9] * x[11:19] - 0.5 + x[1:9], (3, 1)), atol=1e-6)
-    for unfit in (x.astype(float), np.repeat(x, 2)[::2]):
-        with pytest.raises(numba.TypingError):
-            work(unfit, out)
-
-
-def test_quads(rng):
-    @numba.njit
-    def work(x, places, out):
-        a, b = quads.load(x, 8, -2), quads.gather(x, places, 1, 1)
-        quads.store(out, 1, 3, a * b - quads.swapped(a) + quads.stretched(b, 2.0, -3.0))
-
-    x, places, out = complex_noise(rng, 9), rng.permutation(9), np.zeros(12, complex)
-    work(x, places, out)
-    a, b = x[8:0:-2], x[places[1:5]]
-    assert_allclose(out[1::3], a * b - 1j * a.conj() + 2 * b.real - 3j * b.imag)
-    assert np.count_nonzero(out) == 4
-    for unfit in (x.astype(np.complex64), np.repeat(x, 2)[::2]):
-        with pytest.raises(numba.TypingError):
-            work(unfit, places, out)
 
 
 @pytest.mark.parametrize("size", [16, 18, 20, 28, 30, 50, 54, 256, 360, 500, 882, 1440, 1536, 6144])

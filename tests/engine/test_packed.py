@@ -4,12 +4,11 @@ import copy
 import pickle
 from typing import NamedTuple
 
-import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from livederev.dsp.kernel import CACHE_LINE, record, without_dispatch
+from livederev.dsp.kernel import CACHE_LINE, kernel, record
 from livederev.dsp.packed import Packed
 
 
@@ -42,7 +41,7 @@ def add_up(packed):
             totals[n] += weight * cube[1, 2, 1] + offset + 1j * scale * empty.shape[1]
 
 
-compiled = numba.njit(add_up)
+compiled = kernel(add_up)
 
 
 def test_a_kernel_and_python_see_the_same_state():
@@ -57,7 +56,7 @@ def test_a_records_fields_are_named_and_keep_their_types():
     class Counter(NamedTuple):
         values: np.ndarray
 
-    @numba.njit
+    @kernel
     def count(packed):
         values = packed[1].values[0]
         values.hops, values.level = values.hops + 2**60, values.level / 2
@@ -67,12 +66,15 @@ def test_a_records_fields_are_named_and_keep_their_types():
     assert [each.values[0].item() for each in packed] == [(3.0, 1), (1.5, 2**60 + 1)]
 
 
-def test_code_for_a_packed_reads_none_as_an_empty_one():
+def test_none_is_laid_out_as_an_empty_packed():
+    """So the code for a state with a stage serves one without it."""
+
     class Holder(NamedTuple):
         inner: Packed | None
 
-    length = without_dispatch(numba.njit(lambda packed: len(packed[0].inner)))
-    assert [length(Packed([Holder(inner)])) for inner in (nested()[0].inner, None)] == [3, 0]
+    for inner, length in (nested()[0].inner, 3), (None, 0):
+        table = Packed([Holder(inner)]).block.memory.view(np.int64)
+        assert table[table[1] // table.itemsize] == length
 
 
 def test_every_array_starts_on_a_cache_line_of_one_block():

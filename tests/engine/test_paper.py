@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from livederev import Config, dereverberate, factorize, offline, score
 from livederev.dsp import stft
-from livederev.dsp.paper import rules, stream, whole
+from livederev.dsp.paper import rules, stream
 from livederev.dsp.paper.rules import Penalties
 from support.signals import RATE, reverberant, speech
 
@@ -52,15 +52,14 @@ def test_whole_file_kernels_are_algorithm_1(weights):
         if np.linalg.norm(S - previous) <= tolerance * np.linalg.norm(Y):
             break
     assert 1 < len(costs) < 200  # the stopping rule is what ended it
-    found = whole.run(Y, Penalties(*weights, True), taps, 200, tolerance)
+    found = offline.converge(Y, Penalties(*weights, True), taps, 200, tolerance)
     for actual, expected in zip(found, (S, H, costs), strict=True):
         assert_allclose(actual, expected, rtol=1e-8, atol=1e-11)
 
 
 def test_the_stream_is_the_same_loop_on_a_sliding_window():
     rng, framing, taps, window = np.random.default_rng(1), stft.hann_framing(2), 3, 6
-    method = stream.PaperMethod(RATE, framing, Penalties(1.0, 0.1, 1.0, True), taps, window, 2)
-    state = method.state
+    (state,) = stream.create(RATE, framing, 1, Penalties(1.0, 0.1, 1.0, True), taps, window, 2)
     state.Y[:], state.S[:] = rng.random(state.Y.shape), rng.random(state.S.shape)
     Y, S, H = list(state.Y[1]), dict(enumerate(state.S[1], 1 - taps)), state.H[1].copy()
     peak = 0

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 import soundfile
 
-from livederev import Config, Dereverberator
 from livederev.cli.main import _run
 from support.signals import RATE, in_room, noise, reverberant, speech
 
@@ -23,7 +22,6 @@ def call(tmp_path, monkeypatch):
     The far talker's echo comes 60 ms late, and the near one joins in for the last of 4 s.
     """
     monkeypatch.chdir(tmp_path)
-    Dereverberator(RATE, config=Config(cancel_echo=True))  # so that no command has to compile
     far, near = speech("rms")[: 4 * RATE], np.pad(reverberant(1), (3 * RATE, 0))
     echo = in_room(np.pad(far, (60 * RATE // 1000, 0))[: len(far)], rt60=0.2, seed=1)
     soundfile.write("mic.wav", echo + near + noise(len(far)) / 5000, RATE, "DOUBLE")

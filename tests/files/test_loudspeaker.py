@@ -35,14 +35,6 @@ def read(path):
     return soundfile.read(path)[0]
 
 
-def by_command(microphone, played):
-    """For another process's output: kernels fresh from the compiler round unlike cached ones."""
-    for name, sound in (("1.wav", microphone), ("2.wav", played)):
-        soundfile.write(name, sound, RATE, "DOUBLE")
-    livederev("process", "1.wav", "3.wav", "--loudspeaker", "2.wav")
-    return read("3.wav")
-
-
 def removed_db(microphone, out):
     """Beyond what goes with the room alone."""
     return decibels(dereverberate(microphone, RATE)[FAR_ALONE]) - decibels(out[FAR_ALONE])
@@ -239,7 +231,7 @@ def test_the_microphone_may_be_replaced(call, command):
 
 def test_either_may_come_through_standard_input(call):
     piped = livederev("process", "--loudspeaker", "far.wav", stdin=Path("mic.wav").read_bytes())
-    assert_array_equal(decoded(piped.stdout), expected := by_command(*call))
+    assert_array_equal(decoded(piped.stdout), expected := cleaned(*call))
     from_sox = run("sox", "far.wav", "-t", "wav", "-")
     livederev("process", "mic.wav", "out.wav", "--loudspeaker", "-", stdin=from_sox)
     assert_array_equal(read("out.wav"), expected)
@@ -259,7 +251,7 @@ def test_a_piped_microphone_is_kept_when_the_loudspeaker_breaks_off(call):
     arguments = ("process", "-", "out.wav", "--loudspeaker", "cut.wav")
     said = livederev(*arguments, stdin=Path("mic.wav").read_bytes(), status=1).stderr
     assert "cut.wav: it is truncated" in said and "output is whole" in said
-    assert_array_equal(read("out.wav"), by_command(call[0], call[1][: 3 * RATE]))
+    assert_array_equal(read("out.wav"), cleaned(call[0], call[1][: 3 * RATE]))
 
 
 @pytest.mark.parametrize("name", ["far.raw", "far.wav", "far.flac", "wav-without-extension"])
@@ -289,7 +281,7 @@ def test_sound_comes_out_while_both_pipes_are_open_and_the_loudspeakers_may_stay
                 out += os.read(child.stdout.fileno(), 65536)
         out += child.communicate(timeout=60)[0]
     assert child.returncode == 0
-    expected = by_command(microphone[:RATE], far[:RATE])
+    expected = cleaned(microphone[:RATE], far[:RATE])
     assert_array_equal(np.frombuffer(out, "<f4"), expected.astype("<f4"))
 
 
@@ -305,7 +297,7 @@ def test_one_program_may_feed_both_pipes(call, order):
             livederev("process", "mic", "out.wav", "--loudspeaker", "far")
         finally:
             feeder.kill()
-    assert_array_equal(read("out.wav"), by_command(*call))
+    assert_array_equal(read("out.wav"), cleaned(*call))
 
 
 def test_in_folders_it_has_the_same_path_and_one_that_lacks_it_stops_no_other(call, command):

@@ -156,7 +156,7 @@ import os, sys, time
 
 class Hold:
     def find_spec(name, *_):
-        while name in ("numpy", "pydantic", "numba") and not os.path.exists("go"):
+        while name in ("numpy", "pydantic") and not os.path.exists("go"):
             time.sleep(0.01)
 
 sys.meta_path.insert(0, Hold)

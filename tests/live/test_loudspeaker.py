@@ -140,14 +140,15 @@ def test_live_refuses_to_cancel_echo_with_no_loudspeaker_and_the_reverse():
 
 def test_the_loudspeakers_first_sound_leaves_the_callback_nothing_to_compile_or_load():
     script = """
+import sys
 import numpy as np
-from numba.core import event
 from livederev import Config
 from livederev.processor import LiveDereverberator
+from livederev.engine import choice
 fx = LiveDereverberator(48000, 1, Config(cancel_echo=True))
-with event.install_recorder("numba:compiler_lock") as taken:
-    for played in np.ones((1000, 2), "f4"), np.ones((0, 1), "f4"), *[None] * 20:
-        fx.process(np.ones((768, 1), "f4"), played)
-assert not taken.buffer
+del choice.function  # which is what loads or compiles
+for played in np.ones((1000, 2), "f4"), np.ones((0, 1), "f4"), *[None] * 20:
+    fx.process(np.ones((768, 1), "f4"), played)
+assert "numba" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -37,7 +37,7 @@ def test_a_lasting_microphone_from_install_to_remove(server, tmp_path):
     env = server.env | {"HOME": str(home), "XDG_CONFIG_HOME": str(server.folder)}
     before, daemons = tree(home), list(server.daemons)
     report = livederev("plugin", "install", "--microphone", env=env).stderr
-    assert "2 of 4" in report and "systemctl --user restart" in report
+    assert "compiling" not in report and "systemctl --user restart" in report
     assert "livederev" not in server.names("sources") and all(d.poll() is None for d in daemons)
 
     log_in_again(server)

@@ -199,7 +199,7 @@ def test_installing_again_keeps_the_weights_or_renews_them(tmp_path, monkeypatch
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setenv("LV2_PATH", str(tmp_path / ".lv2"))
     monkeypatch.delenv("XDG_CONFIG_HOME", raising=False)
-    files = [places.installed(this_one(), name) for name in bundles.weights_paths(this_one())]
+    files = places.installed(this_one(), bundles.weights_paths(this_one()))
 
     def install_over(*contents):
         places.write(dict(zip(files, contents, strict=True)))
@@ -219,10 +219,10 @@ def test_installing_again_keeps_the_weights_or_renews_them(tmp_path, monkeypatch
     assert re.search("was removed.*model fetch.*--deep", capsys.readouterr().err)
 
 
-def test_without_the_model_nothing_is_compiled_or_written(tmp_path):
+def test_without_the_model_nothing_is_written(tmp_path):
     spoil_the_model(tmp_path / "data")
     (home := tmp_path / "home").mkdir()
     env = os.environ | {"HOME": str(home), "XDG_DATA_HOME": str(tmp_path / "data")}
     refusal = livederev("plugin", "install", "--deep", env=env, status=1).stderr
-    assert "livederev model fetch" in refusal and "1 of 4" not in refusal
+    assert "livederev model fetch" in refusal
     assert not any(home.iterdir())

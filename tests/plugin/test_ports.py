@@ -8,7 +8,7 @@ import pytest
 
 from livederev.config import controls
 from livederev.plugin import bundles, lv2, places, ports
-from livederev.plugin.aot import linker
+from livederev.plugin.aot import linker, toolchain
 from livederev.plugin.systems import this_one
 from support.plugin import built, kernels, preset, state_of
 from support.programs import run
@@ -62,13 +62,14 @@ def test_a_new_controls_port_comes_after_all_released_ones(one_more_control, tmp
     for (_, uri, _), released in RELEASED.items():
         assert lv2_ports(lv2.description(ports.PLUGINS), uri) == [*released, "added"]
     library = tmp_path / "call.so"
-    library.write_bytes(bundles.ported(linker.find(this_one()), kernels(), ports.CALL))
+    compiler, glue = toolchain.find(this_one()), bundles.ported_glue(ports.CALL)
+    library.write_bytes(linker.link(compiler, glue, kernels(), plugin=ports.CALL))
     assert ladspa_ports(library, "livederev_call", 0x4C4463) == [*PORTS, "loudspeaker", "added"]
 
 
 def test_a_new_control_is_appended_to_the_vst3s_state(one_more_control, tmp_path):
-    files = bundles.vst3(linker.find(this_one()), kernels(), None)
-    places.write({tmp_path / name: data for name, data in files.items()})
+    library = linker.link(toolchain.find(this_one()), bundles.VST3_GLUE, kernels())
+    places.write({tmp_path / "livederev.vst3/Contents" / this_one().binary: library})
     later, present = (
         pedalboard.load_plugin(str(folder / "livederev.vst3"), plugin_name="livederev")
         for folder in (tmp_path, built())

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from livederev.plugin import bundles, ports
-from livederev.plugin.aot import linker
+from livederev.plugin.aot import linker, toolchain
 from livederev.plugin.systems import this_one
 from releasing import listening
 from releasing.hosting import HEADERS, Host, compile_host
@@ -18,14 +18,14 @@ def gcc():
     """Its sanitisers come with it."""
     need("gcc")
     assert HEADERS.exists(), "install dpf-source"
-    return linker.Linker(this_one(), ["gcc"])
+    return toolchain.Compiler(this_one(), ["gcc"])
 
 
 def sanitised(gcc, folder, sanitisers):
     flags = [f"-fsanitize={sanitisers}", "-fno-sanitize-recover=all", "-O1"]
     bundle = shutil.copytree(built() / ports.VST3_BUNDLE, folder / ports.VST3_BUNDLE)
     library = bundle / "Contents" / this_one().binary
-    library.write_bytes(gcc.link(bundles.VST3_GLUE, kernels(), flags))
+    library.write_bytes(linker.link(gcc, bundles.VST3_GLUE, kernels(), flags))
     return Host(compile_host(gcc, folder, flags), library)
 
 

@@ -10,7 +10,7 @@ import pytest
 import soundfile
 from scipy.signal import resample_poly
 
-from livederev import Config, Dereverberator, dereverberate
+from livederev import Config, dereverberate
 from support.listening import Player, Tap, follow
 from support.programs import ROOT
 from support.signals import RATE, decibels, estoi, reverberant, speech
@@ -59,7 +59,6 @@ def test_voice_agent(server, stalls, tmp_path):
     answer, near = speech("rms")[: 9 * RATE], speech()[: 3 * RATE]
     near = near * answer.std() / near.std() / 2
     soundfile.write(tmp_path / "answer.wav", answer, RATE)
-    Dereverberator(48000, config=Config(cancel_echo=True))  # so that it need not compile
     server.set_default("sink", "room")
     command = command_of_example("voice_agent.py", "answer.wav", "heard.wav")
     with (

@@ -1,33 +1,25 @@
 """The plugin, built once for all test processes, and PipeWire with it as a microphone."""
 
-import fcntl
 import functools
 import shutil
 import struct
 import subprocess
-import zlib
 
 import numpy as np
 
 from livederev.plugin import microphone, weights_file
 from livederev.plugin.aot import steps
 from livederev.plugin.systems import this_one
-from support.programs import ROOT, livederev, wait_until
+from support.engine import BUILD_SECONDS, building
+from support.programs import livederev, wait_until
 from support.signals import noise, reverberant
-
-BUILD_SECONDS = 900  # the first one, on a busy machine
 
 
 @functools.cache
 def built(system=None):
     """Its folder, with the weights. Real-time tests find it there, with no compiler beside them."""
-    files = sorted(path for path in (ROOT / "livederev").rglob("*") if path.is_file())
-    version = zlib.crc32(b"".join(p.read_bytes() for p in files if "__pycache__" not in p.parts))
-    builds = ROOT / ".pytest_cache" / f"plugin-{version:08x}"
-    builds.mkdir(parents=True, exist_ok=True)
-    folder = builds / (system or "here")
-    with open(builds / "lock", "w") as lock:  # one at a time, as all share the compiled kernels
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with building() as builds:
+        folder = builds / (system or "here")
         if not folder.exists():
             chosen = ["--deep", *(["--for", system] if system else [])]
             livederev("plugin", "build", builds / "unfinished", *chosen, seconds=BUILD_SECONDS)
@@ -47,8 +39,7 @@ def with_weights(data, copy):
 
 @functools.cache
 def kernels():
-    """The object files of this computer's build."""
-    built()  # which compiles them, one test process at a time
+    """The object files of this computer's build, which the wheel's has left in the cache."""
     return [*steps.machine_code(steps.compile_kernels(), this_one()), steps.states(this_one())]
 
 

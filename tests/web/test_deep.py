@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from livederev import Config, Dereverberator
-from livederev.cli import plugin, web
+from livederev.cli import plugin
 from livederev.plugin import browser, packing, weights_file
 from livederev.plugin.aot import snapshot
 from support.browser import STRICT, in_node, in_page, served, with_weights
@@ -216,7 +216,7 @@ def test_a_rebuild_without_deep_keeps_or_renews_the_weights(
         "package.json": (site / "package.json").read_bytes(),
         browser.WEIGHTS: browser.NO_WEIGHTS,
     }
-    monkeypatch.setattr(web, "build_files", lambda *_: files)
+    monkeypatch.setattr(plugin.builder, "web", lambda *_: files)
     good, path = (site / browser.WEIGHTS).read_bytes(), tmp_path / browser.WEIGHTS
 
     def rebuilt():

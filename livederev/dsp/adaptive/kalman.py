@@ -166,4 +166,5 @@ def _add_conjugate_product(total: Lanes, a: Lanes, b: Lanes) -> Lanes:
     """total + conj(a) b. What is done to `b` alone can be hoisted out of a loop."""
     real, imag = wide.halves(b)
     straight, crossed = wide.joined(real, everywhere(-1.0) * real), wide.joined(imag, imag)
-    return total + a * straight + _swapped(a) * crossed
+    updated: Lanes = total + a * straight + _swapped(a) * crossed
+    return updated
