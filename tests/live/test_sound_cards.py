@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from livederev import Config, LivederevError, LiveStream
-from livederev.live import portaudio
+from livederev.live import portaudio, supervisor
 from livederev.live.routes import pactl
 from livederev.live.routes.choice import between
 from livederev.live.routes.route import Request
@@ -206,6 +206,18 @@ def test_portaudio_is_not_restarted_under_a_stream_of_the_programs_own(plug_in, 
 
 
 @pytest.mark.realtime
+@pytest.mark.parametrize("level", [0.0, 1e-5])
+def test_on_a_mac_a_microphone_of_pure_silence_is_taken_for_a_missing_permission(
+    plug_in, monkeypatch, caplog, level
+):
+    system = plug_in(HEADSET, SPEAKERS, level=level)
+    monkeypatch.setattr(supervisor, "sys", types.SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(supervisor, "ALL_ZEROS_SECONDS", 0.3)
+    with LiveStream(config=UNCHANGED) as stream:
+        wait_until(lambda: system.opened and not stream._supervisor._may_lack_permission)
+    assert caplog.text.count("Privacy & Security, Microphone") == (level == 0)
+
+
 def test_a_speaker_that_stops_taking_sound_is_reported(plug_in):
     system = plug_in(HEADSET, SPEAKERS)
     with LiveStream(config=UNCHANGED) as stream:

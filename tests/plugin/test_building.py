@@ -2,15 +2,15 @@
 
 import importlib.util
 import shutil
-import subprocess
 
 import numpy as np
 import pytest
 
 from livederev import Dereverberator, LivederevError
-from livederev.plugin import places, systems
-from livederev.plugin.aot import cache, linker, steps
-from livederev.plugin.build import build
+from livederev.compiler import sources
+from livederev.engine import choice
+from livederev.plugin import build, bundles, places, systems
+from livederev.plugin.aot import linker, steps, toolchain
 from livederev.plugin.systems import SYSTEMS
 from support.lv2_host import Instance
 from support.plugin import built, error_db
@@ -31,8 +31,7 @@ def without_zig(monkeypatch):
 
 def test_without_the_extra_linuxs_own_compiler_serves(without_zig, tmp_path):
     need("cc")
-    built()
-    files = build(systems.this_one(), lambda _: None)
+    files = build.compile_binaries(systems.this_one(), lambda _: None)
     assert b"GCC" not in (built() / "livederev.so").read_bytes() and b"GCC" in files["livederev.so"]
     places.write({tmp_path / "livederev.so": files["livederev.so"]})
     sound = reverberant(2).astype(np.float32)
@@ -44,26 +43,34 @@ def test_without_the_extra_linuxs_own_compiler_serves(without_zig, tmp_path):
 def test_a_missing_tool_is_named(without_zig, monkeypatch, tmp_path):
     need("cc")
     with pytest.raises(LivederevError, match=r"windows-x86_64 needs the linker zig.*\[plugin\]"):
-        linker.find(SYSTEMS["windows-x86_64"])
+        toolchain.find(SYSTEMS["windows-x86_64"])
     monkeypatch.setenv("CC", f"{shutil.which('cc')} -nostdinc")
     with pytest.raises(LivederevError, match="libc6-dev"):
-        linker.find(systems.this_one())
+        toolchain.find(systems.this_one())
     monkeypatch.delenv("CC")
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(LivederevError, match="the package gcc"):
-        linker.find(systems.this_one())
+        toolchain.find(systems.this_one())
 
 
 def test_an_unknown_system_gets_the_list(tmp_path):
     assert "macos-arm64" in livederev("plugin", "build", tmp_path, "--for", "dos", status=2).stderr
 
 
-def test_a_second_build_reuses_the_kernels_and_shows_its_progress(monkeypatch):
-    built()
-    monkeypatch.setattr(steps, "_run", lambda *_: pytest.fail("it compiled again"))
-    told = []
-    files = build(systems.this_one(), told.append)
-    assert [line[:6] for line in told] == [f"{step} of 4" for step in (1, 2, 3, 4)]
+def test_a_second_compilation_reuses_the_kernels_and_shows_its_progress(monkeypatch):
+    steps_run, told = [], []
+    monkeypatch.setattr(steps, "_run", lambda module, *_: steps_run.append(module))
+    binaries = build.compile_binaries(systems.this_one(), told.append)
+    assert steps_run == ["trial"]
+    assert [line[:6] for line in told] == [f"{step} of 3" for step in (1, 2, 3)]
+    assert all(
+        data == (choice.built_folder() / name).read_bytes() for name, data in binaries.items()
+    )
+
+
+def test_a_build_for_this_computer_copies_the_wheels_binaries(monkeypatch):
+    monkeypatch.setattr(build, "compile_binaries", lambda *_: pytest.fail("it compiled"))
+    files = bundles.of(systems.this_one(), build.binaries(systems.this_one(), pytest.fail), None)
     assert {path.partition("/")[0] for path in files} == {
         *("livederev.vst3", "livederev.lv2", "livederev.so", "livederev_call.so"),
         *("livederev_deep.so", "livederev_deep_call.so"),
@@ -76,25 +83,29 @@ def test_a_second_build_reuses_the_kernels_and_shows_its_progress(monkeypatch):
 
 
 def test_a_numba_with_other_internals_is_named_and_nothing_is_kept(monkeypatch, tmp_path):
-    (tmp_path / "sitecustomize.py").write_text("import numba; del numba.cfunc")
+    (tmp_path / "sitecustomize.py").write_text(
+        "import numba.core.codegen as it; del it.JITCodeLibrary"
+    )
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    monkeypatch.setattr(cache, "folder", lambda: tmp_path)
-    with pytest.raises(LivederevError, match=r"numba \S+ cannot build.*cfunc.*pip install"):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    with pytest.raises(
+        LivederevError, match=r"numba \S+ cannot build.*JITCodeLibrary.*pip install"
+    ):
         steps.compile_kernels()
-    assert not (tmp_path / "voice.bc").exists()
+    assert not (tmp_path / "cache").exists()
 
 
-def test_kernels_that_sound_wrong_are_refused(monkeypatch, tmp_path):
-    need("cc")
-    built()
-    system = systems.this_one()
-    states = steps.states(system)
-    idle = "".join(f"int {each.entry}(void) {{ return 0; }}" for each in system.processors)
-    command = ["cc", "-x", "c", "-c", "-", "-o", tmp_path / "idle.o"]
-    subprocess.run(command, input=idle, text=True, check=True)
-    monkeypatch.setattr(cache, "folder", lambda: tmp_path)
+def test_kernels_that_sound_wrong_are_refused(tmp_path):
+    system, source = systems.this_one(), tmp_path / "idle.c"
+    source.write_text("".join(f"int {v.symbol}(void) {{ return 0; }}" for v in system.variants))
+    idle = linker.link(toolchain.find(system), [*build.ENGINE_GLUE, source], [])
     with pytest.raises(LivederevError, match="does not sound as livederev does"):
-        steps.try_here(linker.find(system), [tmp_path / "idle.o", states])
+        steps.try_here({choice.LIBRARY: idle, choice.STAMP: sources.BINARIES.encode()})
+
+
+def test_a_compilers_new_warning_does_not_stop_a_build(tmp_path):
+    (source := tmp_path / "odd.c").write_text('#warning "new"\nint odd;')
+    assert linker.link(toolchain.find(systems.this_one()), [source], [])
 
 
 @pytest.mark.parametrize(
@@ -118,7 +129,7 @@ def test_each_system_knows_itself(platform, machine, name, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "folder"),
     [
-        ("windows-x86_64", "Local/Programs/Common/VST3"),
+        ("windows-x86_64", "Common Files/VST3"),
         ("macos-arm64", "Library/Audio/Plug-Ins/VST3"),
         ("linux-x86_64", ".vst3"),
     ],
@@ -126,6 +137,7 @@ def test_each_system_knows_itself(platform, machine, name, monkeypatch):
 def test_it_is_installed_where_hosts_look_and_removed_whole(name, folder, monkeypatch, tmp_path):
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setenv("LOCALAPPDATA", str(tmp_path / "Local"))
+    monkeypatch.setenv("COMMONPROGRAMFILES", str(tmp_path / "Common Files"))
     monkeypatch.delenv("XDG_CONFIG_HOME", raising=False)
     system, binary = SYSTEMS[name], f"livederev.vst3/Contents/{SYSTEMS[name].binary}"
     others = {"livederev.lv2/manifest.ttl": b""} if system.family == "linux" else {}

@@ -1,16 +1,16 @@
 """A build for another system: an Arm Mac's, which has the least in common with Linux's."""
 
+import re
 import shutil
 
 import pytest
 
-from livederev.plugin import ports, signing
-from livederev.plugin.aot import linker
+from livederev.plugin import ports
 from livederev.plugin.systems import SYSTEMS
 from releasing import macos
 from releasing.tools import CheckFailed
 from support.plugin import built
-from support.programs import need
+from support.programs import need, run
 
 ARM, INTEL = SYSTEMS["macos-arm64"], SYSTEMS["macos-x86_64"]
 
@@ -48,16 +48,10 @@ def test_a_file_added_after_signing_is_noticed(bundle):
         macos.check(bundle, ARM)
 
 
-def test_an_intel_library_gains_the_signature_that_its_linker_leaves_out(bundle, tmp_path):
-    """With empty functions, as the kernels would take long to fit to one more system."""
-    source, contents = tmp_path / "empty.c", bundle / "Contents"
-    names = "GetPluginFactory", "bundleEntry", "bundleExit"
-    source.write_text("".join(f"void {name}(void) {{}}\n" for name in names))
-    files = {
-        INTEL.binary: linker.find(INTEL).link([], [source], ["-fvisibility=default"]),
-        "Info.plist": (contents / "Info.plist").read_bytes(),
-        "Resources/livederev.weights": b"in time",
-    }
-    for name, data in signing.signed(files, INTEL.binary).items():
-        (contents / name).write_bytes(data)
-    macos.check(bundle, INTEL)
+def test_either_macs_build_is_the_same_universal_bundle(bundle):
+    """Python or the host may run under Rosetta."""
+    described = run(
+        "llvm-objdump", "--macho", "--universal-headers", bundle / "Contents" / ARM.binary
+    )
+    assert re.findall(rb"^architecture (\S+)", described, re.MULTILINE) == [b"arm64", b"x86_64"]
+    assert INTEL.bundled == ARM.bundled

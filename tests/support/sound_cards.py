@@ -22,7 +22,8 @@ class SoundCards:
 
     PortAudioError = PortAudioError
 
-    def __init__(self, plugged, input_delay=0.0):
+    def __init__(self, plugged, input_delay=0.0, level=0.1):
+        self.level = level
         self.plugged, self.input_delay, self.opened = list(plugged), input_delay, []
         self._StreamBase = type("Stream", (_Stream,), {"cards": self})
         self.RawInputStream = self.RawOutputStream = self._StreamBase
@@ -71,7 +72,7 @@ _SIDES = ("input", "output")
 
 
 class _Stream:
-    """A microphone hears a constant 0.1. A speaker starts full of silence, as a Mac's does."""
+    """A microphone hears a constant `level`. A speaker starts full of silence, as a Mac's does."""
 
     closed = True
     BUFFER_SECONDS = 0.06
@@ -90,7 +91,8 @@ class _Stream:
             threading.Thread(target=self._hear).start()
 
     def _hear(self):
-        due, piece = time.monotonic(), np.full((self._frames, self._channels), 0.1, "f4").tobytes()
+        piece = np.full((self._frames, self._channels), self.cards.level, "f4").tobytes()
+        due = time.monotonic()
         while self.active and self.card in self.cards.plugged:
             due += self._frames / self._rate
             time.sleep(max(due - time.monotonic(), 0))
