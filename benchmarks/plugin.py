@@ -1,11 +1,11 @@
 """The built plugins' processor time beside Python's, on the same speech. Needs an idle machine."""
 
 import argparse
-import ctypes
 import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from unittest import mock
 
 import material
 import numpy as np
@@ -14,9 +14,9 @@ from material import Audio, print_table
 from speed import one_core
 
 from livederev import Dereverberator
-from livederev.plugin import places, systems
-from livederev.plugin.aot import linker, steps
-from livederev.plugin.build import build
+from livederev.engine import choice
+from livederev.plugin import build, bundles, places, systems
+from livederev.plugin.aot import linker, steps, toolchain
 
 RATE, SECONDS, TURNS = 48_000, 20, 5
 BLOCKS = (480, 4800)
@@ -28,14 +28,18 @@ def in_python(speech: Audio, block: int) -> None:
         processor.process(speech[start : start + block])
 
 
-def on_an_old_processor(system: systems.System, folder: Path) -> Callable[[Audio, int], object]:
-    """The kernels that a processor without AVX2 gets, which take the speech in one block."""
-    plain = steps.machine_code(steps.compile_kernels(), system)[0]
-    as_the_others = [f"-D{each.entry}={system.processors[0].entry}" for each in system.processors]
-    glue, compiled = ["engine.c", "trial.c"], [plain, steps.states(system)]
-    (folder / "plain").write_bytes(linker.find(system).link(glue, compiled, as_the_others[1:]))
-    clean = ctypes.CDLL(str(folder / "plain")).clean
-    return lambda speech, _: clean(RATE, ctypes.c_void_p(speech.ctypes.data), len(speech))
+def for_one_cpu(variant: systems.Variant, folder: Path) -> Callable[[Audio, int], object]:
+    """Python on the kernels that such a CPU gets, whatever this one is."""
+    system, library = systems.this_one(), folder / variant.symbol
+    kernels = steps.machine_code(steps.compile_kernels(), system)[system.variants.index(variant)]
+    as_all = [f"-D{each.symbol}={variant.symbol}" for each in system.variants if each != variant]
+    library.write_bytes(linker.link(toolchain.find(system), build.ENGINE_GLUE, [kernels], as_all))
+
+    def run(speech: Audio, block: int) -> None:
+        with mock.patch.object(choice, "function", lambda *_: choice.load(library)):
+            in_python(speech, block)
+
+    return run
 
 
 def main() -> None:
@@ -45,13 +49,15 @@ def main() -> None:
     system = systems.this_one()
     with tempfile.TemporaryDirectory() as name, one_core():
         folder = Path(name)
-        places.write({folder / path: data for path, data in build(system, lambda _: None).items()})
+        files = bundles.of(system, build.binaries(system, lambda _: None), None)
+        places.write({folder / path: data for path, data in files.items()})
         vst3 = pedalboard.load_plugin(str(folder / "livederev.vst3"), plugin_name="livederev")
         runs = {
             "Python": in_python,
             "The VST3, in pedalboard": lambda sound, block: vst3(sound, RATE, buffer_size=block),
-            "Its kernels for old processors": on_an_old_processor(system, folder),
         }
+        for variant in system.variants[:-1]:
+            runs[f"Python, on {variant.features or 'the baseline'}"] = for_one_cpu(variant, folder)
         seconds = {name: np.zeros(len(BLOCKS)) for name in runs}
         in_python(speech[:RATE], RATE)  # loads the kernels
         for _ in range(TURNS):

@@ -1,11 +1,9 @@
-"""Processor time beside the peers, worst blocks, scaling and start-up. Needs an idle machine."""
+"""Processor time beside the peers, worst blocks and scaling. Needs an idle machine."""
 
 import argparse
 import contextlib
 import gc
 import os
-import subprocess
-import sys
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -150,24 +148,6 @@ def calls(speech: Audio) -> None:
     )
 
 
-def start_up() -> None:
-    def first_byte(*arguments: str) -> float:
-        command, began = [sys.executable, "-m", "livederev", *arguments], time.perf_counter()
-        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
-            child.stdin.write(bytes(2 * RATE // 10))
-            child.stdin.flush()
-            child.stdout.read(1)
-            seconds = time.perf_counter() - began
-            child.communicate()
-        return seconds
-
-    commands = {"--help": ["--help"], "a pipe": ["process", "--raw", "s16le", "--rate", str(RATE)]}
-    print_table(
-        ["First output, median of 7", "Seconds"],
-        ([n, f"{np.median([first_byte(*a) for _ in range(7)]):.2f}"] for n, a in commands.items()),
-    )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("speech", type=Path, nargs="?", help="a folder of dry speech")
@@ -179,7 +159,6 @@ def main() -> None:
         worst_blocks(speech)
         scaling(speech)
     calls(material.reverberant(folder, 30, material.RATE))
-    start_up()
 
 
 if __name__ == "__main__":
