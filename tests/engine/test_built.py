@@ -51,7 +51,7 @@ def test_every_call_has_the_types_that_were_compiled(tmp_path):
         for config in (
             Config(),
             Config(array=True, deep=True, keep_loudness=True),
-            Config(deep_model=of_another_architecture(tmp_path / "other")),
+            Config(deep=True, deep_model=of_another_architecture(tmp_path / "other")),
             Config(method="paper"),
         ):
             fx = Dereverberator(RATE, 2, config)
@@ -69,7 +69,7 @@ def test_every_call_has_the_types_that_were_compiled(tmp_path):
 
 def test_a_call_releases_the_gil():
     """Another thread sees its work half done, which it could not while the call held the GIL."""
-    state = whole.create(noise(20_000, 200).T ** 2, rules.Penalties(1.0, 1.0, 1.0, True), 15)
+    state = whole.create(noise(200, 20_000) ** 2, rules.Penalties(1.0, 1.0, 1.0, True), 15)
     first, last = state.H[0].copy(), state.H[-1].copy()
     worker, was_half_done = threading.Thread(target=Call(whole.iterate, state)), False
     worker.start()

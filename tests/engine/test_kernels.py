@@ -315,7 +315,7 @@ def test_predictor(rng, inputs):
     predictor.restart(state, members)
     for n in range(frames):
         for m in range(inputs):
-            frame.load(Y[n, m], 1.0, frame.pick.py_func(heard, m))
+            frame.load(Y[n, m], 1.0, frame.pick.function(heard, m))
         rest, gains = loaded(Y[n, -1]), rng.uniform(0.2, 1, bins).astype("f4")
         gate, alarm, closed = rng.random(), 0.3 * (n > 90), n % 7 == 0
         predictor.predict(state, heard, members)
@@ -350,7 +350,7 @@ def test_rewiring_conditions_the_taps_on_the_lost_ones_being_zero(rng):
     for n in range(3, len(Y)):
         Y[n] += 0.2 * Y[n - 3, 0]
         for m in both:
-            frame.load(Y[n, m], 1.0, frame.pick.py_func(heard, m))
+            frame.load(Y[n, m], 1.0, frame.pick.function(heard, m))
         predictor.predict(state, heard, both)
         predictor.update_taps(state, both, np.ones(64, "f4"), 0.0, False)
 

@@ -251,7 +251,7 @@ def test_a_piped_microphone_is_kept_when_the_loudspeaker_breaks_off(call):
     arguments = ("process", "-", "out.wav", "--loudspeaker", "cut.wav")
     said = livederev(*arguments, stdin=Path("mic.wav").read_bytes(), status=1).stderr
     assert "cut.wav: it is truncated" in said and "output is whole" in said
-    assert_array_equal(read("out.wav"), cleaned(call[0], call[1][: 3 * RATE]))
+    assert_array_equal(read("out.wav"), cleaned(call[0], np.pad(call[1][: 3 * RATE], (0, RATE))))
 
 
 @pytest.mark.parametrize("name", ["far.raw", "far.wav", "far.flac", "wav-without-extension"])

@@ -18,24 +18,21 @@ def read(path):
     return soundfile.read(path)[0]
 
 
-@pytest.mark.parametrize(
-    ("options", "gain_db"),
-    [("", 1.0), ("--deep", 1.0), ("--method paper", 0.4), ("--offline", 0.4)],
-)
+@pytest.mark.parametrize("options", ["", "--deep", "--method paper", "--method paper --offline"])
 def test_each_method_brings_a_file_closer_to_the_dry_voice_and_keeps_no_cache(
-    command, talk, dry, rate, home, options, gain_db
+    command, talk, dry, rate, home, options
 ):
     command("process", "talk.wav", "out.wav", *options.split())
-    before, after = (score(sound, rate, dry)["fwsegsnr"] for sound in (talk, read("out.wav")))
-    assert after > before + gain_db
+    before, after = (score(sound, rate, dry)["cd"] for sound in (talk, read("out.wav")))
+    assert after < before - 0.3  # of cepstral distance
     assert not any(home.iterdir())
 
 
-def test_two_microphones_do_better_than_one(command, microphones, dry, rate):
+def test_two_microphones_do_better_than_one(command, microphones, rate):
     soundfile.write("two.wav", microphones, rate, "DOUBLE")
     command("process", "two.wav", "out.wav", "--array")
     one = dereverberate(microphones[:, 0], rate)
-    assert score(read("out.wav"), rate, dry)["fwsegsnr"] > score(one, rate, dry)["fwsegsnr"]
+    assert score(read("out.wav"), rate)["srmr"] > score(one, rate)["srmr"]
 
 
 def test_a_loudspeakers_echo_is_cancelled(command, talk, dry, rate):

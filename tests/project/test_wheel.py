@@ -14,7 +14,7 @@ import building
 from livederev.compiler import cache
 from livederev.engine import choice
 from livederev.plugin import ports
-from support.engine import BUILD_SECONDS, wheel, without_built
+from support.engine import BUILD_SECONDS, BUILT, wheel, without_built
 from support.programs import ROOT, need, run
 
 PORTABLE = ROOT / "tests/portable"
@@ -73,9 +73,9 @@ def test_the_portable_tests_pass_on_a_clean_and_read_only_installation(tmp_path)
 def test_the_wheel_holds_the_package_and_its_binaries_and_needs_no_compiler():
     files = [path for path in ROOT.glob("livederev/**/*.*") if "__pycache__" not in path.parts]
     held = {name for name in contents(wheel()) if name.startswith("livederev/")}
-    built = {name.rpartition("/")[2] for name in held if f"/{choice.BUILT}/" in name}
+    built = {name.rpartition("/")[2] for name in held if name.startswith(BUILT)}
     assert built > {choice.LIBRARY, "licences.txt", *(plugin.library for plugin in ports.PLUGINS)}
-    assert {name for name in held if f"/{choice.BUILT}/" not in name} == {
+    assert {name for name in held if not name.startswith(BUILT)} == {
         path.relative_to(ROOT).as_posix() for path in files
     }
     assert "numpy" in needs(wheel()) and not needs(wheel()) & {"numba", "ziglang"}
@@ -100,7 +100,7 @@ def test_where_the_build_fails_the_wheel_has_no_engine_and_brings_numba(source, 
     options = "--verbose", "--no-deps", "--no-build-isolation", "--wheel-dir", tmp_path
     assert "the JIT will run" in pip("wheel", *options, source, CC=shutil.which("false"))
     (pure,) = tmp_path.glob("*-py3-none-any.whl")
-    assert not any(f"/{choice.BUILT}/" in name for name in contents(pure))
+    assert not any(name.startswith(BUILT) for name in contents(pure))
     assert needs(pure) == needs(wheel()) | {"numba"}
 
 

@@ -16,6 +16,8 @@ from support.programs import ROOT
 
 BUILD_SECONDS = 900  # the first one, on a busy machine
 
+BUILT = f"livederev/{choice.BUILT}/"
+
 _KEPT = ROOT / ".pytest_cache"
 _PACKAGING = ("pyproject.toml", "scripts/building.py")
 
@@ -49,7 +51,7 @@ def use_built():
     if not site.exists():
         with zipfile.ZipFile(wheel()) as packed, building() as folder:
             if not site.exists():
-                names = [name for name in packed.namelist() if f"/{choice.BUILT}/" in name]
+                names = [name for name in packed.namelist() if name.startswith(BUILT)]
                 packed.extractall(folder / "unpacked", names)
                 (folder / "unpacked").rename(site)
     if str(site) not in sys.path:

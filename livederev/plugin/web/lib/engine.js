@@ -23,7 +23,7 @@
 
 /**
  * @typedef {object} Recipe
- * @property {Uint8Array} states As plugin/compiler/snapshot.py lays them out.
+ * @property {Uint8Array} states As plugin/aot/snapshot.py lays them out.
  * @property {number} rate
  * @property {Stages} stages
  * @property {Uint8Array} [weights] Their file. Only an instance's first deep engine needs it.
