@@ -44,6 +44,7 @@ def of_kernels(bitcode: bytes, entries: Iterable[int], symbol: str, machine: Any
     _export_only(module, symbol)
     tuning = llvm.create_pipeline_tuning_options(speed_level=_SPEED_LEVEL)
     tuning.loop_vectorization = tuning.slp_vectorization = True
+    tuning.loop_interleaving = False  # our loops are short, so it would only make more code
     builder = llvm.create_pass_builder(machine, tuning)
     builder.getModulePassManager().run(module, builder)
     if any("numba.dynamic.globals" in variable.name for variable in module.global_variables):

@@ -3,9 +3,11 @@
 This and `intrinsics` are all that rests on numba's internals, so pyproject.toml bounds its version.
 """
 
+import contextlib
 import functools
+import gc
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -26,6 +28,7 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "no_cfunc_wrapper": True,
 }
+_OBJECTS_PER_COLLECTION = 1_000_000
 
 Signature = tuple[Callable[..., None], Sequence[Any]]
 """A kernel, and for each argument an example or its numba type."""
@@ -37,10 +40,8 @@ class _Unoptimised(codegen.JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
+        """Without linking in its callees, which `_linked` does once for all."""
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:
@@ -72,6 +73,17 @@ def for_python(kernel: Kernel) -> Any:
 extending.typeof_impl.register(Kernel)(lambda kernel, _: types.Dispatcher(_for_kernels(kernel)))
 
 
+@contextlib.contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """numba makes millions of objects, and would spend a fifth of its time collecting garbage."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 def compile_entries(signatures: Mapping[int, Signature]) -> bytes:
     """Return bitcode with a function `int32 f(const int64 *arguments)` for each entry's number.
 
@@ -79,14 +91,30 @@ def compile_entries(signatures: Mapping[int, Signature]) -> bytes:
     """
     context = registry.cpu_target.target_context
     library = _Unoptimised(context.codegen(), "entries")
-    with compiler_lock.global_compiler_lock, context.push_code_library(library):
+    with (
+        compiler_lock.global_compiler_lock,
+        _collecting_rarely(),
+        context.push_code_library(library),
+    ):
         for number, (kernel, examples) in signatures.items():
             kinds = tuple(x if isinstance(x, types.Type) else numba.typeof(x) for x in examples)
             compiled = _for_kernels(kernel).get_compile_result(types.void(*kinds))
             library.add_ir_module(_entry(backend.entry_name(number), compiled, context))
             library.add_linking_library(compiled.library)
-        library.finalize()
-    return bytes(library._final_module.as_bitcode())
+        return bytes(_linked(library).as_bitcode())
+
+
+def _linked(library: Any) -> Any:
+    """Its module, with that of every library which it calls, however indirectly."""
+    module, callees = library._final_module, list(dict.fromkeys(library._linking_libraries))
+    for callee in callees:  # which grows meanwhile
+        module.link_in(callee._get_module_for_linking(), preserve=True)
+        if isinstance(callee, _Unoptimised):
+            callees += [
+                new for new in dict.fromkeys(callee._linking_libraries) if new not in callees
+            ]
+    module.verify()
+    return module
 
 
 def _entry(name: str, compiled: Any, context: Any) -> Any:

@@ -77,7 +77,7 @@ def process(
     spectra, depth, denoise = scratch.spectra, controls.depth, controls.denoise
     keeps_near = finish.measures_loudness(piece, controls)
     for first in range(0, len(rings), width):
-        frames = 0
+        frames = 0 * count  # not a constant, for which numba would compile each callee again
         for m in range(width):
             c = first + m
             space = _workspace(scratch, rings[c], spectra[m * BATCH :])
