@@ -11,7 +11,8 @@ import soundfile
 import livederev
 from livederev.evaluation.room import put_in_room, sample_speech, simulate_room
 
-_PLACES = ("HOME", "USERPROFILE", "LOCALAPPDATA", "APPDATA", "COMMONPROGRAMFILES")
+# Windows sets a new process's COMMONPROGRAMFILES from the last.
+_PLACES = ("HOME", "USERPROFILE", "LOCALAPPDATA", "APPDATA", "COMMONPROGRAMW6432")
 
 
 def pytest_configure():

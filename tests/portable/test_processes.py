@@ -44,7 +44,7 @@ def test_a_program_frozen_by_pyinstaller_has_the_engine_and_the_adapter(talk, ra
     program = Path("dist", "frozen", "frozen").absolute()
 
     # A helper process of ours is started as `sys.executable -m`, and must not be the program.
-    subprocess.run([program, "-m", "livederev.live.routes.guard", "none"], input=b"", check=True)
+    subprocess.run([program, "-m", "livederev.errors"], check=True)
     assert not Path("out.wav").exists()
 
     subprocess.run([program], check=True)
