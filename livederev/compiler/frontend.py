@@ -41,8 +41,22 @@ class _Unoptimised(codegen.JITCodeLibrary):  # type: ignore[misc]
         module.data_layout = self._codegen._data_layout
 
     def finalize(self) -> None:
-        """Without linking in its callees, which `_linked` does once for all."""
+        """Without linking in its callees, which only the outermost caller needs."""
         self._finalized = True
+
+    def link_callees_into(self, module: Any) -> Any:
+        """Every library that this one calls, however indirectly."""
+        callees = list(dict.fromkeys(self._linking_libraries))
+        for callee in callees:  # which grows meanwhile
+            module.link_in(codegen.JITCodeLibrary._get_module_for_linking(callee), preserve=True)
+            if isinstance(callee, _Unoptimised):
+                callees += [x for x in dict.fromkeys(callee._linking_libraries) if x not in callees]
+        module.verify()
+        return module
+
+    def _get_module_for_linking(self) -> Any:
+        """For a caller that numba compiles in its own way, as in `for_python`."""
+        return self.link_callees_into(super()._get_module_for_linking().clone())
 
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
@@ -101,20 +115,7 @@ def compile_entries(signatures: Mapping[int, Signature]) -> bytes:
             compiled = _for_kernels(kernel).get_compile_result(types.void(*kinds))
             library.add_ir_module(_entry(backend.entry_name(number), compiled, context))
             library.add_linking_library(compiled.library)
-        return bytes(_linked(library).as_bitcode())
-
-
-def _linked(library: Any) -> Any:
-    """Its module, with that of every library which it calls, however indirectly."""
-    module, callees = library._final_module, list(dict.fromkeys(library._linking_libraries))
-    for callee in callees:  # which grows meanwhile
-        module.link_in(callee._get_module_for_linking(), preserve=True)
-        if isinstance(callee, _Unoptimised):
-            callees += [
-                new for new in dict.fromkeys(callee._linking_libraries) if new not in callees
-            ]
-    module.verify()
-    return module
+        return bytes(library.link_callees_into(library._final_module).as_bitcode())
 
 
 def _entry(name: str, compiled: Any, context: Any) -> Any:
