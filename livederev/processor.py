@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import itertools
+import math
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -88,6 +89,18 @@ class Dereverberator:
         return self._path.replaced_samples
 
     @property
+    def echo_removed_db(self) -> float | None:
+        """How much of the loudspeaker's echo is removed. None while no echo is found."""
+        reading = self._echo_reading()
+        return reading[0] if reading else None
+
+    @property
+    def echo_delay_ms(self) -> float | None:
+        """How long after the far-end signal its echo comes. None while no echo is found."""
+        reading = self._echo_reading()
+        return 1000 * reading[1] if reading else None
+
+    @property
     def strength(self) -> float:
         """The share of processed sound, from 0 to 1. A change is faded in."""
         return self._strength
@@ -163,6 +176,16 @@ class Dereverberator:
     def _controls(self) -> Controls:
         config, share = self._config, 0.0 if self._bypass else float(self._strength)
         return Controls(share, float(self._depth), config.denoise, config.keep_loudness, self._gain)
+
+    def _echo_reading(self) -> tuple[float, float] | None:
+        far_end = self._path.far_end
+        reading = far_end.reading() if far_end else None
+        if reading is None:
+            return None
+        # The share of the input that is mixed back in still has its echo.
+        share = self._controls().share
+        left = 1 - share + share * mix.amplitude(-reading[0])
+        return 20 * math.log10(1 / left), max(reading[1], 0.0)
 
     def _drain(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
         rest = self.process(np.zeros((self.latency_samples, *shape), dtype))
@@ -248,7 +271,7 @@ class LiveDereverberator(Dereverberator):
     @property
     def loudspeaker_echo(self) -> tuple[float, float] | None:
         """The dB of echo that go, and how many seconds late it comes. None while there is none."""
-        return self._path.far_end.reading() if self._path.far_end else None
+        return self._echo_reading()
 
     def _outputs(self, channels: int) -> int:
         return 1 if self.config.array else channels

@@ -52,16 +52,10 @@ def status_of(supervisor: Supervisor) -> Status:
         trouble=supervisor.trouble,
         margin_ms=1000 * streams.playback.steering.margin if streams else 0,
         realtime=bool(streams and streams.priority.held),
-        echo_removed_db=_after_the_mix(echo[0], processor) if echo else None,
-        echo_delay_ms=1000 * max(echo[1], 0) if echo else None,
+        echo_removed_db=echo[0] if echo else None,
+        echo_delay_ms=1000 * echo[1] if echo else None,
         echo_trouble=echo_trouble,
     )
-
-
-def _after_the_mix(removed_db: float, processor: Dereverberator) -> float:
-    """The share of the input that is mixed back in still has its echo."""
-    share = 0.0 if processor.bypass else processor.strength
-    return 20 * math.log10(1 / (1 - share + share * 10 ** (-removed_db / 20)))
 
 
 class LiveStream:
