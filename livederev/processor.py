@@ -25,6 +25,7 @@ from livederev.dsp.packed import Packed
 from livederev.dsp.paper import stream
 from livederev.dsp.paper.rules import Penalties
 from livederev.engine.far_end import FarEnd
+from livederev.engine.far_end_queue import FarEndQueue
 from livederev.engine.runtime_denoiser import RuntimeDenoiser
 from livederev.engine.signal_path import PaperMethod, SignalPath
 from livederev.samples import (
@@ -35,6 +36,7 @@ from livederev.samples import (
     check_channels,
     check_rate,
     describe_replaced,
+    far_end_columns,
     loudspeaker_columns,
 )
 
@@ -44,11 +46,13 @@ class Dereverberator:
 
     Building one allocates all its memory and loads its kernels, so that `process` is fit for
     an audio callback. `process`, `flush` and `reset` belong to one thread at a time; `strength`,
-    `depth` and `bypass` may be set from any. It can be pickled to pass it to another process,
-    but a pickle is not a storage format: another version may not load it.
+    `depth` and `bypass` may be set from any, and one other thread may `play` meanwhile. It can be
+    pickled to pass it to another process, but a pickle is not a storage format: another version
+    may not load it.
     """
 
     _last_form: tuple[tuple[int, ...], np.dtype[Any]] | None  # trailing shape and dtype
+    _queue: FarEndQueue | None  # made by `play`, and dropped whole, which needs no lock
     _IN_STEP = True  # whether the loudspeaker comes with as many frames as the microphone
 
     def __init__(self, samplerate: int, channels: int = 1, config: Config | None = None) -> None:
@@ -86,7 +90,7 @@ class Dereverberator:
     @property
     def replaced_samples(self) -> int:
         """How many NaN, infinite or absurdly large samples became silence since the last reset."""
-        return self._path.replaced_samples
+        return self._path.replaced_samples + self._replaced_by_play
 
     @property
     def echo_removed_db(self) -> float | None:
@@ -136,7 +140,7 @@ class Dereverberator:
 
         `block` is (frames,) or (frames, channels), of float32, float64, int16 or int32.
         With `cancel_echo`, `loudspeaker` is what was played while it was recorded: as many frames,
-        in any of those forms. None is silence.
+        in any of those forms. None takes them from what `play` has queued, and then is silence.
         """
         columns = as_columns(block, self._channel_count)
         played, played_scale = None, 1.0
@@ -148,17 +152,46 @@ class Dereverberator:
                 )
             played = loudspeaker_columns(loudspeaker, len(columns) if self._IN_STEP else None)
             played_scale = FULL_SCALE[played.dtype]
+        elif queue := self._queue:
+            played = queue.take(len(columns))
         out = np.empty((len(columns), self._outputs(self._channel_count)), block.dtype)
         scale = FULL_SCALE[block.dtype]
         self._path.process(columns, out, scale, self._controls(), played, played_scale)
         self._last_form = (block.shape[1:], block.dtype)
         return out if block.ndim == 2 else out.reshape(-1)
 
+    def play(self, samples: NDArray[Any], samplerate: int | None = None) -> None:
+        """Queue far-end audio as it is sent, for `process` to remove its echo.
+
+        `samples` is (frames,) or (frames, channels), of any length, and is copied. `samplerate`
+        defaults to the processor's. If the queue would overflow, this raises and queues nothing.
+        """
+        if not self._config.cancel_echo:
+            raise ValueError(
+                "play was given far-end audio, but cancel_echo is off. "
+                "Pass Config(cancel_echo=True)."
+            )
+        if not self._IN_STEP:
+            raise ValueError(
+                "a LiveStream's processor takes the far end from a device, not from play. "
+                "Name that device with LiveStream(loudspeaker=...)."
+            )
+        columns = far_end_columns(samples)
+        rate = self._rate if samplerate is None else check_rate(samplerate)
+        if (queue := self._queue) is None:
+            queue = self._queue = FarEndQueue(self._rate)
+        self._replaced_by_play += queue.put(columns, rate)
+
+    def stop_playing(self) -> None:
+        """Drop what is queued, as at an interruption. Echo that is on its way is still removed."""
+        self._queue = None
+
     def flush(self) -> NDArray[Any]:
         """Return the last `latency_samples` frames, in the last block's form, and reset.
 
         This is where replaced samples are warned of, since `process` must not print.
         """
+        self.stop_playing()  # the silence that drains it holds no echo
         if self._last_form is None:
             return np.zeros((0, self.channels) if self.channels > 1 else 0, np.float32)
         rest = self._drain(*self._last_form)
@@ -168,7 +201,8 @@ class Dereverberator:
     def reset(self) -> None:
         """Forget the audio and the room; keep the settings, `strength`, `depth` and `bypass`."""
         self._path, self._latency = self._new_path()
-        self._last_form = None
+        self._last_form = self._queue = None
+        self._replaced_by_play = 0
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(copy.deepcopy(state))  # shared memory would arrive read-only

@@ -73,6 +73,17 @@ def loudspeaker_columns(loudspeaker: NDArray[Any], frames: int | None) -> NDArra
     return columns
 
 
+def far_end_columns(samples: NDArray[Any]) -> NDArray[Any]:
+    """Likewise for `play`, where no block's length shows which axis is time."""
+    columns = _columns(samples, "samples")
+    if not 1 <= columns.shape[1] <= MAX_CHANNELS:
+        raise ValueError(
+            f"samples has shape {samples.shape}, where (frames, 1 to {MAX_CHANNELS} channels) is "
+            "needed. If its channels come first, transpose it with samples.T."
+        )
+    return columns
+
+
 def _columns(audio: NDArray[Any], name: str) -> NDArray[Any]:
     if not isinstance(audio, np.ndarray):
         raise TypeError(
