@@ -41,7 +41,7 @@ def microphone(kind: str) -> Iterator[tuple[SoundServer, str, list[int]]]:
         if kind == "lasting":
             with_lasting_microphone(server, built() / "livederev.so", at_strength_0)
         elif kind == "lasting, --cancel-echo":
-            library = built() / "livederev_call.so"
+            library = built() / "livederev_stereo_call.so"
             with_lasting_microphone(server, library, at_strength_0, echo=Echo())
             pids.append(script_runner(server))
         elif kind == "virtual-mic":

@@ -50,7 +50,7 @@ def plan(
             "your default microphone is a speaker's monitor, which WirePlumber 0.4 puts into the "
             f"call while {real.description} is unplugged. Choose another default."
         )
-    plugin = ports.find(has_loudspeaker=echo is not None, deep=deep)
+    plugin = ports.for_microphone(cancel_echo=echo is not None, deep=deep)
     library = None if as_lv2 else places.ladspa_library(plugin.library)
     mark = {devices.PLUGIN_MARK: "true"}
     depth = DEPTH.default_for(deep=True)  # either our denoiser follows, or the call app's

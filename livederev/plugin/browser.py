@@ -30,14 +30,9 @@ _WORKLET = "livederev-worklet.js"
 _STATE_SUFFIXES = {"plain": "", "echo": "-echo", "deep": "-deep"}
 # Bundlers copy a worklet without following its imports, so these become one file.
 _WORKLET_PARTS = ("built/controls.js", "lib/engine.js", "lib/worklet.js")
-_NOT_IN_WORKLET = re.compile(
-    rb"""
-      ^import[ ].*\n
-    | ^export[ ]
-    | ^[ ]*/\*\* (?:(?!\*/)[\s\S])* \*/\n  # a JSDoc comment on lines of its own, to save download
-    """,
-    re.MULTILINE | re.VERBOSE,
-)
+_NOT_IN_WORKLET = re.compile(rb"^import .*\n|^export ", re.MULTILINE)
+# On lines of its own. It only adds to the download, as users have their types from livederev.d.ts.
+_JSDOC = re.compile(rb"^ */\*\*(?:(?!\*/)[\s\S])*\*/\n", re.MULTILINE)
 # A library without `main`, and a stack of 1 MiB where zig would take 16.
 _LINK_FLAGS = ("-mexec-model=reactor", f"-Wl,-z,stack-size={2**20}")
 
@@ -78,7 +73,8 @@ def package(compiler: Compiler, kernels: list[bytes]) -> dict[str, bytes]:
     """All but states and weights. The manifest comes first, to mark a half-written folder."""
     files = {_MANIFEST: _manifest(), _LICENCE: _licence()}
     for path in sorted(SOURCES.rglob("*.*")):
-        files[path.relative_to(SOURCES).as_posix()] = path.read_bytes()
+        name, data = path.relative_to(SOURCES).as_posix(), path.read_bytes()
+        files[name] = _JSDOC.sub(b"", data) if name.startswith("lib/") else data
     files["built/controls.js"], files["built/parts.js"] = _controls(), _parts()
     files[WEIGHTS] = NO_WEIGHTS
     files["built/kernels.js"] = _module_of(

@@ -19,11 +19,13 @@ def text(plugin: ports.Plugin = ports.PLAIN) -> str:
         "FIRST_RELEASE_CONTROLS": ports.FIRST_RELEASE_CONTROLS,
         "BYPASS_CONTROL": ports.BYPASS,
         "CONTROL_ROWS": ", ".join(map(_control, controls.PARAMETERS)),
-        "PORT_ROLES": _roles(has_loudspeaker=False),
-        "CALL_PORT_ROLES": _roles(has_loudspeaker=True),
+        "PORT_ROLES": ", ".join(map(_roles, range(len(ports.FAR_END_PORTS)))),
         "LIBRARY_IS_DEEP": int(plugin.deep),
-        "LV2_URI": f'"{ports.find(has_loudspeaker=False, deep=plugin.deep).uri}"',
-        "LV2_CALL_URI": f'"{ports.find(has_loudspeaker=True, deep=plugin.deep).uri}"',
+        "LV2_PLUGINS": ", ".join(
+            f'PLUGIN("{each.uri}", {each.far_channels})'
+            for each in ports.PLUGINS
+            if each.lv2_library == plugin.lv2_library
+        ),
         **ladspa.macros(plugin),
         **weights_file.macros(),
     }
@@ -39,7 +41,8 @@ def _control(control: controls.Control[float]) -> str:
     )
 
 
-def _roles(has_loudspeaker: bool) -> str:
-    """What each port carries, in the terms of glue/ported.c."""
+def _roles(far_channels: int) -> str:
+    """What each port carries, as a `Layout` of glue/ported.c."""
     ids = {control.symbol: str(control.parameter_id) for control in controls.PARAMETERS}
-    return ", ".join(ids.get(symbol, symbol.upper()) for symbol in ports.symbols(has_loudspeaker))
+    roles = [ids.get(symbol, symbol.upper()) for symbol in ports.symbols(far_channels)]
+    return f"{{{len(roles)}, {{{', '.join(roles)}}}}}"

@@ -8,20 +8,20 @@ _OTHER_KINDS = {
     "in": "INPUT | AUDIO",
     "out": "OUTPUT | AUDIO",
     "latency": "OUTPUT | CONTROL",
-    "loudspeaker": "INPUT | AUDIO",
+    **{symbol: "INPUT | AUDIO" for symbols in ports.FAR_END_PORTS for symbol in symbols},
 }
 _NO_HINT = "{0, 0, 0}"
 _LATENCY_HINT = "{DEFAULT_0, 0, 0}"  # sox wants a default even here
 
 
 def macros(plugin: ports.Plugin) -> dict[str, object]:
-    symbols = ports.symbols(plugin.has_loudspeaker)
+    symbols = ports.symbols(plugin.far_channels)
     hints = {each.symbol: _hint(each, plugin.deep) for each in controls.PARAMETERS}
     hints["latency"] = _LATENCY_HINT
     return {
         "LADSPA_ID": plugin.ladspa_id,
         "LADSPA_LABEL": f'"{plugin.label}"',
-        "LADSPA_HAS_LOUDSPEAKER": int(plugin.has_loudspeaker),
+        "LADSPA_FAR_CHANNELS": plugin.far_channels,
         "LADSPA_KINDS": ", ".join(_OTHER_KINDS.get(symbol, _CONTROL_KIND) for symbol in symbols),
         "LADSPA_NAMES": ", ".join(f'"{symbol}"' for symbol in symbols),
         "LADSPA_HINTS": ", ".join(hints.get(symbol, _NO_HINT) for symbol in symbols),

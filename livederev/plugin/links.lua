@@ -4,7 +4,7 @@
 -- therefore open the microphone whenever anything played.
 
 local INPUT, VOICE, CANCELLER = "livederev.input", "livederev.voice", "livederev.canceller"
-local VOICE_CHANNEL, SPEAKER_CHANNEL = "AUX0", "AUX1" -- the canceller's
+local VOICE_CHANNEL, LEFT, RIGHT = "AUX0", "AUX1", "AUX2" -- the canceller's
 local NAMED_SPEAKER = "livederev.speaker" -- a property of the canceller
 
 -- A stream that WirePlumber links to the default speaker, which tells us which one that is.
@@ -91,11 +91,22 @@ local function ports_of(node, direction)
   }
 end
 
--- Adds links from all of a node's outputs to one channel of the canceller, which sums them.
-local function want_links(wanted, feeder, canceller, channel)
-  for input in ports_of(canceller, "in") do
-    if input.properties["audio.channel"] == channel then
-      for output in ports_of(feeder, "out") do
+-- The set of the canceller's channels that a speaker's channel goes to. Mono and centre go to both.
+local function sides_of(position)
+  local number = tonumber(position:match("^AUX(%d+)$")) -- an interface's outputs come in pairs
+  if number then return { [number % 2 == 0 and LEFT or RIGHT] = true } end
+  local side = position:match("[FSRB]([LR])[CWH]?$") -- as in FL, RR, TFL and FRC
+  return { [LEFT] = side ~= "R", [RIGHT] = side ~= "L" }
+end
+
+local function as_voice() return { [VOICE_CHANNEL] = true } end
+
+-- Adds links from each of a node's outputs to the canceller, which sums those that share a channel.
+local function want_links(wanted, feeder, canceller, channels_of)
+  for output in ports_of(feeder, "out") do
+    local channels = channels_of(output.properties["audio.channel"] or "")
+    for input in ports_of(canceller, "in") do
+      if channels[input.properties["audio.channel"]] then
         wanted[output.properties["object.serial"] .. ">" .. input.properties["object.serial"]] = {
           ["link.output.node"] = feeder.id,
           ["link.output.port"] = output["bound-id"],
@@ -112,7 +123,7 @@ end
 local function wanted_objects(graph)
   local wanted, voice, canceller = {}, graph.named[VOICE], graph.named[CANCELLER]
   if not (voice and canceller) then return wanted end
-  want_links(wanted, voice, canceller, VOICE_CHANNEL)
+  want_links(wanted, voice, canceller, as_voice)
   local fed_by_us, recorded = downstream(graph, canceller)
   if not recorded then return wanted end
   local name = canceller.properties[NAMED_SPEAKER]
@@ -124,7 +135,7 @@ local function wanted_objects(graph)
   end
   -- One that is fed by us would close a ring, in which each node waits and all sound stops.
   if speaker and not fed_by_us[speaker.unit] and not is_repeated(graph, speaker) then
-    want_links(wanted, speaker, canceller, SPEAKER_CHANNEL)
+    want_links(wanted, speaker, canceller, sides_of)
   end
   return wanted
 end

@@ -12,12 +12,13 @@ _PREFIXES = """@prefix doap: <http://usefulinc.com/ns/doap#> .
 @prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> .
 @prefix units: <http://lv2plug.in/ns/extensions/units#> .
 """
+_SIDE_CHAIN = "a lv2:AudioPort, lv2:InputPort ; lv2:portProperty lv2:isSideChain"
 _OTHER_PORTS = {
     "in": "a lv2:AudioPort, lv2:InputPort",
     "out": "a lv2:AudioPort, lv2:OutputPort",
     "latency": "a lv2:ControlPort, lv2:OutputPort ; lv2:designation lv2:latency ; "
     "lv2:portProperty lv2:reportsLatency, lv2:integer ; units:unit units:frame",
-    "loudspeaker": "a lv2:AudioPort, lv2:InputPort ; lv2:portProperty lv2:isSideChain",
+    **{symbol: _SIDE_CHAIN for symbols in ports.FAR_END_PORTS for symbol in symbols},
 }
 
 
@@ -38,7 +39,7 @@ def _plugin(plugin: ports.Plugin) -> str:
     listed = " ,\n".join(
         f'        [ {facts[symbol]} ;\n          lv2:index {index} ; lv2:symbol "{symbol}" ; '
         f'lv2:name "{ports.title(symbol)}" ]'
-        for index, symbol in enumerate(ports.symbols(plugin.has_loudspeaker))
+        for index, symbol in enumerate(ports.symbols(plugin.far_channels))
     )
     return f"""
 <{plugin.uri}> a lv2:Plugin, lv2:SpectralPlugin ;

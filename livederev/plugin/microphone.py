@@ -3,14 +3,14 @@
 Without the canceller it is one filter. With it there are two, which links.lua joins:
 
     microphone -> livederev.input -> livederev.voice -> livederev.canceller -> livederev
-                                     speaker's monitor ---^
+                                     speaker's monitor ===^  (left and right)
 """
 
 import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from livederev.plugin.ports import find as find_plugin
+from livederev.plugin.ports import FAR_END_PORTS, for_microphone
 
 NAME = "livederev"
 MARK = (
@@ -54,7 +54,7 @@ def configuration(
 
     `library` is the LADSPA plugin that suits `echo` and `deep`. With None it is loaded as LV2.
     """
-    chosen = find_plugin(has_loudspeaker=echo is not None, deep=deep)
+    chosen = for_microphone(cancel_echo=echo is not None, deep=deep)
     if library:
         plugin = {"type": "ladspa", "plugin": str(library), "label": chosen.label}
     else:
@@ -109,10 +109,10 @@ def _filter(
 
 
 def _canceller(node: _Settings, echo: Echo, playback: _Settings) -> _Settings:
-    capture = _inner("canceller") | _form(("aux0", "aux1"))
+    capture = _inner("canceller") | _form(("aux0", "aux1", "aux2"))
     if echo.speaker is not None:
         capture["livederev.speaker"] = echo.speaker
-    return _module(node, ["in", "loudspeaker"], "out", capture, playback)
+    return _module(node, ["in", *FAR_END_PORTS[2]], "out", capture, playback)
 
 
 def _module(

@@ -18,6 +18,9 @@ KEEP_LOUDNESS = controls.PARAMETERS.index(controls.KEEP_LOUDNESS)
 GAIN = controls.PARAMETERS.index(controls.GAIN)
 BYPASS = controls.PARAMETERS.index(controls.BYPASS)
 
+# The far end's ports, by its number of channels.
+FAR_END_PORTS = ((), ("loudspeaker",), ("loudspeaker_left", "loudspeaker_right"))
+
 
 class Plugin(NamedTuple):
     """A mono plugin, in LV2 and LADSPA."""
@@ -25,7 +28,7 @@ class Plugin(NamedTuple):
     label: str
     uri: str
     ladspa_id: int  # not a registered one: hosts go by file and label
-    has_loudspeaker: bool = False
+    far_channels: int = 0
     deep: bool = False
 
     @property
@@ -35,30 +38,39 @@ class Plugin(NamedTuple):
 
     @property
     def lv2_library(self) -> str:
-        """That of the plugin without a loudspeaker, which holds both for LV2."""
-        return find(has_loudspeaker=False, deep=self.deep).library
+        """That of the plugin without a loudspeaker, which holds its variants too for LV2."""
+        return (DEEP if self.deep else PLAIN).library
 
 
 PLUGINS = (
     PLAIN := Plugin(LABEL, "urn:livederev:mono", 0x4C4476),
-    CALL := Plugin("livederev_call", "urn:livederev:call", 0x4C4463, has_loudspeaker=True),
+    CALL := Plugin("livederev_call", "urn:livederev:call", 0x4C4463, far_channels=1),
     DEEP := Plugin("livederev_deep", "urn:livederev:deep", 0x4C4464, deep=True),
     # For the PipeWire microphone. DEEP has one input, as hosts feed a second the right channel.
-    DEEP_CALL := Plugin(
-        "livederev_deep_call", "urn:livederev:deep-call", 0x4C4465, has_loudspeaker=True, deep=True
+    STEREO_CALL := Plugin(
+        "livederev_stereo_call", "urn:livederev:stereo-call", 0x4C4466, far_channels=2
+    ),
+    DEEP_STEREO_CALL := Plugin(
+        "livederev_deep_stereo_call",
+        "urn:livederev:deep-stereo-call",
+        0x4C4467,
+        far_channels=2,
+        deep=True,
     ),
 )
 
 
-def find(has_loudspeaker: bool, deep: bool) -> Plugin:
-    return next(p for p in PLUGINS if (p.has_loudspeaker, p.deep) == (has_loudspeaker, deep))
+def for_microphone(cancel_echo: bool, deep: bool) -> Plugin:
+    if cancel_echo:
+        return DEEP_STEREO_CALL if deep else STEREO_CALL
+    return DEEP if deep else PLAIN
 
 
-def symbols(has_loudspeaker: bool) -> list[str]:
+def symbols(far_channels: int) -> list[str]:
     """Of a plugin's ports, by number."""
     names = [control.symbol for control in controls.PARAMETERS]
     first, later = names[:FIRST_RELEASE_CONTROLS], names[FIRST_RELEASE_CONTROLS:]
-    return ["in", "out", *first, "latency", *["loudspeaker"] * has_loudspeaker, *later]
+    return ["in", "out", *first, "latency", *FAR_END_PORTS[far_channels], *later]
 
 
 def title(symbol: str) -> str:

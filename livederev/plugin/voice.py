@@ -58,6 +58,7 @@ def run(
     speakers: int,
     targets: Any,
     frames: int,
+    downmix: int,
 ) -> None:
     """The plugins' entry to the compiled code, which glue/engine.c calls.
 
@@ -66,6 +67,7 @@ def run(
     values           : float32 *. The controls, within their ranges.
     sources, targets : float32 **. A buffer of `frames` for each channel. They may be the same.
     played           : float32 **. Likewise for the loudspeaker's `speakers` channels, if any.
+    downmix          : 1 if a mono voice is to take the mean of two `sources`, and else 0.
     """
     voice, controls = packed[0], _controls(values)
     dry, wet = voice.sound[0].dry, voice.sound[0].wet
@@ -75,6 +77,9 @@ def run(
             source = sources[c]
             for t in range(count):
                 dry[c, t] = source[start + t]
+        if downmix:
+            for t in range(count):
+                dry[0, t] = 0.5 * (dry[0, t] + sources[1][start + t])
         if len(voice.echo):
             _play(voice, played, speakers, start, count)
         path.process(

@@ -50,7 +50,7 @@ class Host(NamedTuple):
 
     def play(self, case: Case, voice: Sound, played: Sound | None) -> tuple[Sound, int]:
         """Return the result and the reported latency."""
-        plugin = ports.DEEP if case.deep else ports.find(played is not None, deep=False)
+        plugin = ports.DEEP if case.deep else ports.PLAIN if played is None else ports.CALL
         with tempfile.TemporaryDirectory() as folder:
             output = Path(folder, "result")
             arguments: list[str | Path] = [plugin.label, str(case.rate), output]

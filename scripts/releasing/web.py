@@ -14,7 +14,7 @@ from releasing.listening import Sound
 from releasing.tools import require, run
 
 _PLAYER = Path(__file__).with_name("play.mjs")
-_CASES = (listening.Case(44100, 1, 0), listening.Case(48000, 1, 1))  # it takes only mono
+_CASES = (listening.Case(44100, 1, 0), listening.Case(48000, 1, 2))  # the voice is always mono
 _DEEP_CASES = (listening.Case(44100, 1, 0, deep=True), listening.Case(48000, 1, 1, deep=True))
 
 
@@ -40,7 +40,7 @@ def _play(
     voice.tofile(files[0])
     if played is not None:
         files.append(project / "played")
-        played.tofile(files[1])
+        played.T.tofile(files[1])
     settings = json.dumps({"cancelEcho": played is not None, "deep": case.deep})
     latency = int(run("node", project / _PLAYER.name, str(case.rate), settings, output, *files))
     return np.fromfile(output, np.float32).reshape(voice.shape), latency

@@ -73,7 +73,7 @@ def test_a_build_for_this_computer_copies_the_wheels_binaries(monkeypatch):
     files = bundles.of(systems.this_one(), build.binaries(systems.this_one(), pytest.fail), None)
     assert {path.partition("/")[0] for path in files} == {
         *("livederev.vst3", "livederev.lv2", "livederev.so", "livederev_call.so"),
-        *("livederev_deep.so", "livederev_deep_call.so"),
+        *("livederev_deep.so", "livederev_stereo_call.so", "livederev_deep_stereo_call.so"),
     }
     # That was without the weights, which change no binary.
     differing = {path for path, data in files.items() if data != (built() / path).read_bytes()}

@@ -98,10 +98,12 @@ def test_a_host_gives_what_python_does(host, tmp_path, monkeypatch):
 def test_the_microphones_plugin_cancels_echo_too(host, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("LV2_PATH", str(built()))
-    played = np.float32(speech()[::-1][: 5 * RATE] / 2)
-    heard = noisy_speech(5, RATE) / 4 + 0.8 * np.pad(played, (800, 0))[: len(played)]
+    played = np.float32(speech()[::-1][: 10 * RATE] / 2).reshape(2, -1).T
+    heard = (
+        noisy_speech(5, RATE) / 4 + np.pad(played @ np.float32([0.8, 0.3]), (800, 0))[: len(played)]
+    )
     soundfile.write("in.wav", np.c_[heard, played], RATE, "FLOAT")
-    run(*host_commands(built(), ports.DEEP_CALL)[host])
+    run(*host_commands(built(), ports.DEEP_STEREO_CALL)[host])
     fx = Dereverberator(RATE, config=Config(deep=True, cancel_echo=True))
     expected = fx.process(heard, played)
     assert error_db(soundfile.read("out.wav")[0], expected) < -50

@@ -15,6 +15,7 @@ from livederev.config.controls import PARAMETERS
 from livederev.plugin import ports
 from livederev.plugin.aot.snapshot import RATES
 from support.lv2_host import Instance, descriptor
+from support.panned_call import assert_better_than_summed, panned_call
 from support.plugin import built, error_db
 from support.programs import ROOT, ffmpeg, run
 from support.signals import RATE, decibels, estoi, reverberant, speech, tone
@@ -157,6 +158,26 @@ def test_the_plugin_for_calls_takes_the_loudspeaker_second(host, tmp_path, monke
     expected = Dereverberator(RATE, config=Config(cancel_echo=True)).process(heard, played)
     assert error_db(soundfile.read("out.wav")[0], expected) < -60
     assert error_db(Dereverberator(RATE).process(heard), expected) > 0  # there was an echo
+
+
+@pytest.mark.parametrize("host", ["sox", "lv2apply"])
+def test_panned_far_talkers_go_better_in_stereo_than_summed(host, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("LV2_PATH", str(built()))
+    heard, far = panned_call()
+
+    def through_host(plugin, played):
+        soundfile.write("in.wav", np.c_[heard, played], RATE, "FLOAT")
+        if host == "sox":
+            run("sox", "in.wav", "-c1", "out.wav", "ladspa", built() / plugin.library)
+        else:
+            run("lv2apply", "-i", "in.wav", "-o", "out.wav", plugin.uri)
+        return soundfile.read("out.wav")[0]
+
+    stereo, summed = through_host(ports.STEREO_CALL, far), through_host(ports.CALL, far.sum(axis=1))
+    fx = Dereverberator(RATE, config=Config(cancel_echo=True))
+    assert error_db(stereo, fx.process(heard, far)) < -60
+    assert_better_than_summed(stereo, summed, fx.latency_samples)
 
 
 def test_with_no_loudspeaker_connected_the_voice_goes_on():

@@ -12,8 +12,9 @@ from livederev.plugin.microphone import Echo
 from support import signals
 from support.browser import chromium_recorder
 from support.echoing_room import echo_of, far_talker
-from support.hearing_a_call import LEAST_REMOVED_DB, STEREO, NearTalker, echo_removed_db
+from support.hearing_a_call import LEAST_REMOVED_DB, STEREO, NearTalker, at_16k, echo_removed_db
 from support.listening import Player, Tap, follow, lag
+from support.panned_call import assert_better_than_summed, panned_call
 from support.plugin import built, error_db, force, noisy_speech, pipewire, with_lasting_microphone
 from support.signals import estoi, reverberant, speech
 from support.sound_server import RATE
@@ -27,7 +28,7 @@ CYCLE = 8192  # the longest that PipeWire allows, as a missed one would spoil al
 @pytest.mark.unbroken
 @pytest.mark.parametrize(("deep", "limit"), [(False, -60), (True, -50)], ids=["plain", "deep"])
 def test_it_gives_what_python_does(server, deep, limit):
-    library, config = ports.find(False, deep).library, Config(depth=0.5, deep=deep)
+    library, config = ports.for_microphone(False, deep).library, Config(depth=0.5, deep=deep)
     with_lasting_microphone(server, built() / library, deep=deep)
     wet = noisy_speech(3, RATE) if deep else reverberant(3, RATE).astype(np.float32)
     force(server, "quantum", CYCLE)
@@ -66,7 +67,7 @@ def test_chromium_records_cleaned_speech_from_it(server, stalls):
 
 @pytest.mark.heavy
 def test_it_has_25_db_less_of_a_stereo_speakers_echo_and_keeps_the_near_talker(server, stalls):
-    with_lasting_microphone(server, built() / "livederev_call.so", echo=Echo())
+    with_lasting_microphone(server, built() / ports.STEREO_CALL.library, echo=Echo())
     server.add_sink("television", STEREO)
     server.set_default("sink", "television")
     near_talker = NearTalker(server, stalls)
@@ -81,10 +82,34 @@ def test_it_has_25_db_less_of_a_stereo_speakers_echo_and_keeps_the_near_talker(s
     assert lost < 0.1 and abs(weaker) < 2
 
 
+@pytest.mark.unbroken
+def test_panned_far_talkers_go_better_than_when_summed(server):
+    with_lasting_microphone(server, built() / ports.STEREO_CALL.library, echo=Echo("television"))
+    heard, far = panned_call()
+    force(server, "quantum", CYCLE)
+    # One stream carries all three, and so they stay in step.
+    server.add_sink("call", f"{STEREO},front-center")
+    server.add_sink("television", STEREO)
+    for side in ("FL", "FR"):
+        pipewire(server, "pw-link", f"call:monitor_{side}", f"television:playback_{side}")
+    pipewire(server, "pw-link", "call:monitor_FC", "room:playback_MONO")
+    sound = resample_poly(np.c_[far, heard], RATE, signals.RATE)
+    with Tap(server, "livederev", piece_ms=200) as out:
+        start = time.monotonic()
+        with Player(
+            server, "call", np.pad(sound, ((RATE, RATE), (0, 0))), f"{STEREO},front-center"
+        ):
+            recording = at_16k(out.between(start, start + len(sound) / RATE + 2.5))
+    config = Config(depth=0.5, cancel_echo=True)
+    summed = dereverberate(sound[:, 2], RATE, config, loudspeaker=sound[:, :2].sum(axis=1))
+    summed = at_16k(summed)
+    assert_better_than_summed(recording[lag(summed, recording) :][: len(summed)], summed)
+
+
 @pytest.mark.heavy
 def test_it_hears_the_speaker_no_later_than_an_echo_that_takes_no_time(server, stalls):
     """In cycles so long that no filter could make up for one."""
-    with_lasting_microphone(server, built() / "livederev_call.so", echo=Echo())
+    with_lasting_microphone(server, built() / ports.STEREO_CALL.library, echo=Echo())
     force(server, "quantum", CYCLE)
     pipewire(server, "pw-link", "speaker:monitor_MONO", "room:playback_MONO")
     with (

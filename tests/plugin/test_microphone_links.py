@@ -1,5 +1,6 @@
 """What the lasting microphone listens to, as devices and recordings come and go."""
 
+import re
 import subprocess
 import time
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from livederev.plugin import ports
 from livederev.plugin.microphone import Channel, Echo
 from support.listening import Player, Tap, sound_arrives, usual_amplitudes
 from support.plugin import (
@@ -34,7 +36,7 @@ def untouched(server, echo, **choices):
     def edit(text):
         return text.replace('"depth"', '"strength": 0, "depth"')
 
-    library = built() / ("livederev_call.so" if echo else "livederev.so")
+    library = built() / ports.for_microphone(echo is not None, deep=False).library
     with_lasting_microphone(server, library, edit, echo=echo, **choices)
 
 
@@ -82,6 +84,31 @@ def test_it_follows_the_default_speaker_and_stalls_neither_voice_nor_playback(se
             listens_to(server, "radio")
             sound_arrives(radio)
             sound_arrives(out)
+
+
+@pytest.mark.parametrize(
+    ("channel_map", "left", "right"),
+    [
+        ("mono", "MONO", "MONO"),
+        ("aux0,aux1,aux2", "AUX0 AUX2", "AUX1"),
+        (
+            "front-left,front-right,lfe,rear-left,rear-right,rear-center,front-right-of-center",
+            "FL LFE RL RC",
+            "FR LFE RR RC FRC",
+        ),
+    ],
+    ids=["mono", "interface", "surround"],
+)
+def test_each_channel_of_a_speaker_goes_to_its_side(server, channel_map, left, right):
+    def linked_to(side):
+        listed = pipewire(server, "pw-link", "--input", "--links", "", f"{CANCELLER}:input_{side}")
+        return set(re.findall(r"television:monitor_(\w+)", listed))
+
+    untouched(server, Echo("television"))
+    server.add_sink("television", channel_map)
+    wanted = [set(left.split()), set(right.split())]
+    with Tap(server, "livederev"):
+        wait_until(lambda: [linked_to("AUX1"), linked_to("AUX2")] == wanted, what="those links")
 
 
 def test_a_default_speaker_that_feeds_the_microphone_is_not_listened_to(server):
@@ -186,7 +213,7 @@ def test_it_takes_one_input_of_an_interface(server, channel_map, number, echo):
 
 
 def test_at_a_rate_that_it_cannot_clean_the_voice_passes(server):
-    with_lasting_microphone(server, built() / "livederev_call.so", echo=Echo())
+    with_lasting_microphone(server, built() / ports.STEREO_CALL.library, echo=Echo())
     force(server, "rate", 384_000)
     with Player(server, "room", noise(60 * RATE)), Tap(server, "livederev") as out:
         sound_arrives(out, 10)

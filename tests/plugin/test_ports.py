@@ -15,11 +15,13 @@ from support.programs import run
 
 PARAMETERS = ["strength", "depth", "denoise", "keep_loudness", "gain", "bypass"]
 PORTS = ["in", "out", *PARAMETERS, "latency"]
+STEREO_PORTS = [*PORTS, "loudspeaker_left", "loudspeaker_right"]
 RELEASED = {
     ("livederev", "urn:livederev:mono", 0x4C4476): PORTS,
     ("livederev_call", "urn:livederev:call", 0x4C4463): [*PORTS, "loudspeaker"],
     ("livederev_deep", "urn:livederev:deep", 0x4C4464): PORTS,
-    ("livederev_deep_call", "urn:livederev:deep-call", 0x4C4465): [*PORTS, "loudspeaker"],
+    ("livederev_stereo_call", "urn:livederev:stereo-call", 0x4C4466): STEREO_PORTS,
+    ("livederev_deep_stereo_call", "urn:livederev:deep-stereo-call", 0x4C4467): STEREO_PORTS,
 }
 FIRST_STATE = bytes.fromhex(Path(__file__).with_name("vst3-state-version-1.hex").read_text())
 

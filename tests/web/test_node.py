@@ -7,14 +7,15 @@ import pytest
 
 from livederev import Config, Dereverberator
 from support.browser import STRICT, in_page, served
+from support.panned_call import assert_better_than_summed, panned_call
 from support.plugin import error_db
 from support.signals import RATE, reverberant, speech
 
 QUANTUM = 128
 
-# Plays `left` and `right` into a node, and `played` into its second input. `midway` names what to
-# do at `middle`.
-RENDER = """async ({createNode}, {rate, settings, left, right = left, played, midway, middle}) => {
+# Plays `left` and `right` into a node, and the channels of `played` into its second input.
+# `midway` names what to do at `middle`.
+RENDER = """async ({createNode}, {rate, settings, left, right, played, midway, middle}) => {
     const context = new OfflineAudioContext(2, left.length, rate);
     const node = await createNode(context, settings);
     const play = (input, ...channels) => {
@@ -25,8 +26,8 @@ RENDER = """async ({createNode}, {rate, settings, left, right = left, played, mi
         source.start();
         return source;
     };
-    const source = play(0, left, right);
-    if (played) play(1, played);
+    const source = right ? play(0, left, right) : play(0, left);
+    if (played) play(1, ...played);
     node.connect(context.destination);
     const delivered = () => createNode(context);  // it answers after earlier messages are heard
     const deeds = {
@@ -75,9 +76,21 @@ def test_a_stereo_microphone_is_cleaned_as_in_python_and_reaches_both_ears(blank
 
 def test_its_second_input_is_the_loudspeaker(blank):
     sound, played = voice(3), speech()[: 3 * RATE].astype(np.float32)
-    given = {"rate": RATE, "settings": {"cancelEcho": True}, "left": sound, "played": played}
+    given = {"rate": RATE, "settings": {"cancelEcho": True}, "left": sound, "played": [played]}
     expected = Dereverberator(RATE, config=Config(cancel_echo=True)).process(sound, played)
     assert error_db(in_page(blank, RENDER, **given)["channels"][0], expected) < -60
+
+
+def test_panned_far_talkers_go_better_in_stereo_and_a_stereo_microphone_is_mixed_down(blank):
+    heard, far = panned_call()
+    given = {"rate": RATE, "settings": {"cancelEcho": True}, "left": 0 * heard, "right": 2 * heard}
+    stereo, summed = (
+        in_page(blank, RENDER, **given, played=played)["channels"][0]
+        for played in (list(far.T), [far.mean(axis=1)])
+    )
+    fx = Dereverberator(RATE, config=Config(cancel_echo=True))
+    assert error_db(stereo, fx.process(heard, far)) < -60
+    assert_better_than_summed(stereo, summed, fx.latency_samples)
 
 
 def test_what_may_be_done_while_it_runs(blank):

@@ -13,6 +13,7 @@ from livederev.config.controls import PARAMETERS
 from livederev.plugin import browser
 from livederev.plugin.aot import snapshot
 from support.browser import in_node
+from support.panned_call import assert_better_than_summed, panned_call
 from support.plugin import error_db
 from support.programs import ROOT, livederev
 from support.signals import RATE, decibels, estoi, in_room, noise, reverberant, speech
@@ -45,7 +46,8 @@ CLEAN = """async ({createProcessor}, {cases}) => {
         const fx = await createProcessor(rate, settings), out = new Float32Array(sound.length);
         for (let at = 0, n = 0; at < sound.length; n++) {
             const end = at + [128, 0, 1, 480, 20000, 333][n % 6];
-            out.set(fx.process(sound.subarray(at, end), played?.subarray(at, end)), at);
+            const piece = all => Array.isArray(all) ? all.map(piece) : all?.subarray(at, end);
+            out.set(fx.process(piece(sound), piece(played)), at);
             at = end;
         }
         results.push([out, fx.latencySamples]);
@@ -95,6 +97,16 @@ def test_a_loudspeakers_echo_goes_as_in_python(site):
         fx = Dereverberator(48000, config=Config(cancel_echo=True))
         assert error_db(result, fx.process(sound, given)) < MOST_ERROR_DB
     assert decibels(found[-96000:]) < decibels(unaided[-96000:]) - 15
+
+
+def test_panned_far_talkers_go_better_in_stereo_than_summed(site):
+    heard, far = panned_call()
+    case = {"rate": RATE, "settings": {"cancelEcho": True}, "sound": heard}
+    cases = [case | {"played": played} for played in (list(far.T), [far.mean(axis=1)])]
+    (stereo, latency), (summed, _) = in_node(site, CLEAN, cases=cases)
+    fx = Dereverberator(RATE, config=Config(cancel_echo=True))
+    assert error_db(stereo, fx.process(heard, far)) < MOST_ERROR_DB
+    assert_better_than_summed(stereo, summed, latency)
 
 
 def test_a_rate_with_no_state_of_its_own_is_cleaned_too(site):
@@ -164,6 +176,11 @@ REFUSED = {
     "plain.process([0, 1])": "TypeError: samples .*Array. Give one channel as a Float32Array",
     "plain.process(four, four)": "TypeError: .*Create it with cancelEcho",
     "call.process(four, four.slice(1))": "RangeError: the loudspeaker has 3 .* microphone 4",
+    "call.process(four, [four, four.slice(1)])": r"RangeError: loudspeaker\[1\] has 3 .* 4",
+    "call.process(four, [four, four, four])": r"RangeError: .*3 channels. Give .*\[left, right\]",
+    "call.process(four, [])": "RangeError: .*0 channels",
+    "call.process(four, [four, null])": r"TypeError: loudspeaker\[1\] .*null.*Float32Array",
+    "call.process(four, [0, 0, 0, 0])": "TypeError: the loudspeaker .*Array. Give one channel",
     "plain.set({cancelEcho: true})": "TypeError: cancelEcho cannot be changed. Create another",
     "plain.set({deep: true})": "TypeError: deep cannot be changed. Create another",
     "plain.close(), plain.close(), plain.process(four)": "Error: .*closed. Create another",
@@ -199,7 +216,8 @@ def test_the_worklet_allocates_nothing_while_it_runs(site):
         const cleaner = new Cleaner({processorOptions: {code, recipe}});
         const parameters = Object.fromEntries(Cleaner.parameterDescriptors.map(
             ({name}) => [name, Float32Array.of(name === "bypass" ? 0 : 0.7)]));
-        const inputs = [[[sound], [sound]], [[], []]], outputs = [[new Float32Array(128)]];
+        const inputs = [[[sound, sound], [sound, sound]], [[], []]];
+        const outputs = [[new Float32Array(128)]];
         const run = blocks => {
             for (let n = 0; n < blocks; n++) {
                 cleaner.process(inputs[n % 50 ? 0 : 1], outputs, parameters);

@@ -22,7 +22,7 @@ def compile_all() -> bytes:
     floats = types.CPointer(types.float32)
     buffers, count = types.CPointer(floats), types.int64
     state = voice.create(8000, 1, has_echo=True, deep=True)
-    of_voice = (state, weights.blank(), floats, buffers, buffers, count, buffers, count)
+    of_voice = (state, weights.blank(), floats, buffers, buffers, count, buffers, count, count)
     examples = entries.examples()
     of_python = {number: (entry, examples[entry]) for number, entry in enumerate(entries.ENTRIES)}
     return frontend.compile_entries(of_python | {voice.ENTRY: (voice.run, of_voice)})

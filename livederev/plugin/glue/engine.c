@@ -139,9 +139,14 @@ void engine_run(Engine *engine, const float *controls, const Block *block) {
     for (size_t c = 0; c < CONTROL_COUNT; c++)
         within[c] = control_within(c, controls[c], engine->weights != NULL);
     const uint64_t arguments[] = {/* those of `run` in voice.py */
-                                  (uintptr_t)engine->memory, (uintptr_t)engine->weights,
-                                  (uintptr_t)within,         (uintptr_t)block->source,
-                                  (uintptr_t)block->played,  block->speakers,
-                                  (uintptr_t)block->target,  block->frames};
+                                  (uintptr_t)engine->memory,
+                                  (uintptr_t)engine->weights,
+                                  (uintptr_t)within,
+                                  (uintptr_t)block->source,
+                                  (uintptr_t)block->played,
+                                  block->speakers,
+                                  (uintptr_t)block->target,
+                                  block->frames,
+                                  block->downmix};
     engine->kernels(VOICE_ENTRY, arguments);
 }

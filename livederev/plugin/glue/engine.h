@@ -39,6 +39,7 @@ typedef struct {
     float *const *target;       /* which may be the source's buffers */
     size_t speakers;            /* up to MOST_CHANNELS. With none, the loudspeaker is silent. */
     const float *const *played; /* what the loudspeaker was given meanwhile */
+    bool downmix;               /* whether `source` is stereo, for a mono engine */
 } Block;
 
 /* NULL is an engine too, which passes the sound through. So a host never has to be refused. */

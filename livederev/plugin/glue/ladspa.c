@@ -41,7 +41,7 @@ static const Hint HINTS[] = {LADSPA_HINTS};
 
 static void *instantiate(const Descriptor *descriptor, unsigned long rate) {
     (void)descriptor;
-    return ported_create((double)rate, LADSPA_HAS_LOUDSPEAKER);
+    return ported_create((double)rate, LADSPA_FAR_CHANNELS);
 }
 
 static const Descriptor PLUGIN = {

@@ -23,25 +23,26 @@ static const char NO_WEIGHTS[] =
 
 /* A host lists what the manifest names, so missing weights can only be refused here. lv2apply,
  * known by its empty list of features, crashes on a refusal. It gets a plugin that is silent. */
-static void *create(const void *const *features, double rate, bool has_loudspeaker) {
+static void *create(const void *const *features, double rate, size_t far_channels) {
     if (LIBRARY_IS_DEEP && ported_lacks_weights()) {
         (void)fputs(NO_WEIGHTS, stderr);
         if (!features || *features) return NULL;
     }
-    return ported_create(rate, has_loudspeaker);
+    return ported_create(rate, far_channels);
 }
 
-static void *instantiate(const Descriptor *descriptor, double rate, const char *bundle,
-                         const void *const *features) {
-    (void)descriptor, (void)bundle;
-    return create(features, rate, false);
-}
+/* One for each number of the far end's channels, so as not to rely on the host's `descriptor`. */
+#define DEFINE_INSTANTIATE(far_channels)                               \
+    __attribute__((unused)) static void *instantiate_##far_channels(   \
+        const Descriptor *descriptor, double rate, const char *bundle, \
+        const void *const *features) {                                 \
+        (void)descriptor, (void)bundle;                                \
+        return create(features, rate, far_channels);                   \
+    }
 
-static void *instantiate_for_calls(const Descriptor *descriptor, double rate, const char *bundle,
-                                   const void *const *features) {
-    (void)descriptor, (void)bundle;
-    return create(features, rate, true);
-}
+DEFINE_INSTANTIATE(0)
+DEFINE_INSTANTIATE(1)
+DEFINE_INSTANTIATE(2)
 
 /* Audacity and PipeWire read the latency before the first block. */
 static void connect_port(void *handle, uint32_t port, void *data) {
@@ -50,11 +51,10 @@ static void connect_port(void *handle, uint32_t port, void *data) {
 
 static void run(void *handle, uint32_t frames) { ported_run(handle, frames); }
 
-static const Descriptor PLUGINS[] = {
-    {LV2_URI, instantiate, connect_port, ported_activate, run, NULL, ported_free, NULL},
-    {LV2_CALL_URI, instantiate_for_calls, connect_port, ported_activate, run, NULL, ported_free,
-     NULL},
-};
+#define PLUGIN(uri, far_channels) \
+    { uri, instantiate_##far_channels, connect_port, ported_activate, run, NULL, ported_free, NULL }
+
+static const Descriptor PLUGINS[] = {LV2_PLUGINS};
 
 EXPORT const Descriptor *lv2_descriptor(uint32_t index) {
     return index < sizeof PLUGINS / sizeof *PLUGINS ? &PLUGINS[index] : NULL;

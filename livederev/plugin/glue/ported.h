@@ -8,7 +8,7 @@
 
 /* In a library of deep plugins. An instance would then give silence. */
 bool ported_lacks_weights(void);
-void *ported_create(double rate, bool has_loudspeaker);
+void *ported_create(double rate, size_t far_channels);
 void ported_connect(void *handle, size_t port, float *data);
 /* Also reports the latency at once, if that is its port. */
 void ported_connect_and_report(void *handle, size_t port, float *data);

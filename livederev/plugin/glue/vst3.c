@@ -438,7 +438,7 @@ static void run(Plugin *plugin, const ProcessData *data, size_t sources, size_t 
     for (size_t c = 0; c < CONTROL_COUNT; c++) controls[c] = plugin->controls[c];
     if (atomic_exchange(&plugin->must_reset, false)) engine_reset(plugin->engine);
     const Block block = {
-        (size_t)data->frames, plugin->engine_channels, source, target, speakers, played};
+        (size_t)data->frames, plugin->engine_channels, source, target, speakers, played, false};
     engine_run(plugin->engine, controls, &block);
 }
 

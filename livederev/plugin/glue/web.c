@@ -1,4 +1,4 @@
-/* The WebAssembly module's exports, which web/lib/engine.js calls. All sound here is mono. */
+/* The WebAssembly module's exports, which web/lib/engine.js calls. Its engines are mono. */
 
 #include <stdlib.h>
 
@@ -29,19 +29,21 @@ EXPORT_AS("destroy") void web_destroy(Engine *engine) { engine_free(engine); }
 
 EXPORT_AS("reset") void web_reset(Engine *engine) { engine_reset(engine); }
 
-/* Cleans `sound` in place. A silent loudspeaker's `played` is NULL. */
+/* `sound` has two channels of `frames` for the microphone, and then two for the far end, of which
+ * `microphones` and `speakers` are in use. The result replaces the first. */
 EXPORT_AS("run")
-void web_run(Engine *engine, const float *controls, float *sound, const float *played,
-             size_t frames) {
+void web_run(Engine *engine, const float *controls, float *sound, size_t microphones,
+             size_t speakers, size_t frames) {
     float *const target = sound;
-    const float *const source = sound;
+    const float *const buffers[] = {sound, sound + frames, sound + 2 * frames, sound + 3 * frames};
     const Block block = {
         .frames = frames,
         .channels = 1,
-        .source = &source,
+        .source = buffers,
         .target = &target,
-        .speakers = played ? 1 : 0,
-        .played = &played,
+        .speakers = speakers,
+        .played = buffers + MOST_CHANNELS,
+        .downmix = microphones > 1,
     };
     engine_run(engine, controls, &block);
 }

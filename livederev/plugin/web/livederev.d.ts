@@ -35,17 +35,20 @@ interface Cleaner {
 }
 
 /**
- * Mixes its input down to mono. With `cancelEcho`, input 1 takes what the loudspeaker is given.
+ * Mixes input 0 down to mono. With `cancelEcho`, input 1 takes the far end, in mono or stereo.
  * The controls are its `parameters`, where a switch is 0 or 1. It runs until `close`.
  */
 export interface LivederevNode extends AudioWorkletNode, Cleaner {}
+
+/** The far end: one channel, or `[left, right]`. Each is as long as the microphone's samples. */
+export type Loudspeaker = Float32Array | readonly Float32Array[];
 
 export interface Processor extends Cleaner {
   /**
    * Returns as many samples as it is given, in a new array. Full scale is 1.
    * @param loudspeaker With `cancelEcho`, what was played meanwhile. Leave it out for silence.
    */
-  process(samples: Float32Array, loudspeaker?: Float32Array | null): Float32Array;
+  process(samples: Float32Array, loudspeaker?: Loudspeaker | null): Float32Array;
   /** Moves the controls that are named, and leaves the rest. */
   set(controls: Controls): void;
 }

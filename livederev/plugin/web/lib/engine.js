@@ -12,8 +12,8 @@
  *   weights: number) => number} create
  * @property {(engine: number) => void} destroy
  * @property {(engine: number) => void} reset
- * @property {(engine: number, controls: number, sound: number, played: number,
- *   frames: number) => void} run
+ * @property {(engine: number, controls: number, sound: number, microphones: number,
+ *   speakers: number, frames: number) => void} run
  */
 
 /**
@@ -36,6 +36,9 @@ const OUT_OF_MEMORY = "livederev is out of memory. Call close() on those that yo
 
 /** The most that cross at once. A longer block is taken in pieces. */
 const MOST_FRAMES = 8192;
+const STEREO = 2;
+/** The buffers that cross: the microphone's left and right, and then the far end's. */
+const BUFFERS = 2 * STEREO;
 const FLOAT_BYTES = Float32Array.BYTES_PER_ELEMENT;
 const CACHE_LINE = 64;
 
@@ -80,13 +83,11 @@ export class Engine {
   controls;
   #kernels;
   #engine;
-  // One allocation holds these four, in this order.
+  // One allocation holds these three, in this order.
   #soundAt;
-  #playedAt;
   #controlsAt;
   #statesAt;
-  #sound = new Float32Array();
-  #played = new Float32Array();
+  #buffers = [new Float32Array()];
   #controls = new Float32Array();
 
   /**
@@ -95,13 +96,12 @@ export class Engine {
    */
   constructor(kernels, { states, rate, stages, weights, controls }) {
     const weightsAt = stages.deep ? weightsIn(kernels, weights) : 0;
-    const soundBytes = MOST_FRAMES * FLOAT_BYTES;
+    const soundBytes = BUFFERS * MOST_FRAMES * FLOAT_BYTES;
     this.controls = controls;
     this.#kernels = kernels;
     // `>>> 0`, as a pointer beyond 2 GB arrives negative.
-    this.#soundAt = kernels.allocate(2 * soundBytes + controls.byteLength + states.length) >>> 0;
-    this.#playedAt = this.#soundAt + soundBytes;
-    this.#controlsAt = this.#playedAt + soundBytes;
+    this.#soundAt = kernels.allocate(soundBytes + controls.byteLength + states.length) >>> 0;
+    this.#controlsAt = this.#soundAt + soundBytes;
     this.#statesAt = this.#controlsAt + controls.byteLength;
     this.#engine = 0;
     if (this.#soundAt) {
@@ -120,29 +120,29 @@ export class Engine {
 
   /**
    * Allocates nothing, for as long as the blocks keep their length.
-   * @param {Float32Array | undefined} source Undefined is silence, here and in `played`.
-   * @param {Float32Array | undefined} played
+   * @param {readonly Float32Array[]} source Up to two channels. None is silence, as in `played`.
+   * @param {readonly Float32Array[]} played
    * @param {Float32Array} target As long as the others.
    */
   run(source, played, target) {
     const frames = target.length;
     if (frames > MOST_FRAMES) {
-      for (let at = 0; at < frames; at += MOST_FRAMES) {
-        const end = at + MOST_FRAMES;
-        this.run(source?.subarray(at, end), played?.subarray(at, end), target.subarray(at, end));
-      }
+      this.#runInPieces(source, played, target);
       return;
     }
     if (frames === 0) return;
     // Memory that grew for another engine has also left the views with no length.
-    if (this.#sound.length !== frames) this.#makeViews(frames);
-    if (source) this.#sound.set(source);
-    else this.#sound.fill(0);
-    if (played) this.#played.set(played);
+    if (this.#buffers[0].length !== frames) this.#makeViews(frames);
+    const buffers = this.#buffers;
+    if (source.length === 0) buffers[0].fill(0);
+    // A node's owner may have raised its channelCount.
+    const microphones = Math.min(source.length, STEREO);
+    const speakers = Math.min(played.length, STEREO);
+    for (let c = 0; c < microphones; c++) buffers[c].set(source[c]);
+    for (let c = 0; c < speakers; c++) buffers[STEREO + c].set(played[c]);
     this.#controls.set(this.controls);
-    const playedAt = played ? this.#playedAt : 0;
-    this.#kernels.run(this.#engine, this.#controlsAt, this.#soundAt, playedAt, frames);
-    target.set(this.#sound);
+    this.#kernels.run(this.#engine, this.#controlsAt, this.#soundAt, microphones, speakers, frames);
+    target.set(buffers[0]);
   }
 
   reset() {
@@ -156,11 +156,25 @@ export class Engine {
     this.#engine = 0;
   }
 
+  /**
+   * Apart from `run`, which would otherwise allocate this closure's scope at every call.
+   * @type {Engine["run"]}
+   */
+  #runInPieces(source, played, target) {
+    for (let at = 0; at < target.length; at += MOST_FRAMES) {
+      /** @param {Float32Array} channel */
+      const piece = (channel) => channel.subarray(at, at + MOST_FRAMES);
+      this.run(source.map(piece), played.map(piece), piece(target));
+    }
+  }
+
   /** @param {number} frames */
   #makeViews(frames) {
     const { buffer } = this.#kernels.memory;
-    this.#sound = new Float32Array(buffer, this.#soundAt, frames);
-    this.#played = new Float32Array(buffer, this.#playedAt, frames);
+    this.#buffers = Array.from(
+      { length: BUFFERS },
+      (_, b) => new Float32Array(buffer, this.#soundAt + b * frames * FLOAT_BYTES, frames),
+    );
     this.#controls = new Float32Array(buffer, this.#controlsAt, this.controls.length);
   }
 }

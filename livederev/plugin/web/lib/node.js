@@ -29,9 +29,9 @@ export async function createNode(context, settings = {}) {
   const recipe = { states, rate, stages, controls, ...(!haveWeights.has(context) && { weights }) };
   const node = new AudioWorkletNode(context, PROCESSOR_NAME, {
     numberOfInputs: stages.cancelEcho ? 2 : 1,
-    // The browser mixes each input down, and spreads the output over both ears.
-    channelCount: 1,
-    channelCountMode: "explicit",
+    // One count serves both inputs, so beside a stereo far end the kernel mixes the voice down.
+    channelCount: stages.cancelEcho ? 2 : 1,
+    channelCountMode: "clamped-max",
     outputChannelCount: [1],
     parameterData: Object.fromEntries(CONTROLS.map(({ name }, place) => [name, controls[place]])),
     // The code goes as bytes, since not every browser lets a compiled module cross.

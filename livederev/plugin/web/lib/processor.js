@@ -39,10 +39,9 @@ export async function createProcessor(sampleRate, settings = {}) {
     latencySamples,
     process(samples, loudspeaker) {
       requireSamples("samples", samples);
-      const played = loudspeaker ?? undefined;
-      if (played !== undefined) requireLoudspeaker(played, samples.length, stages.cancelEcho);
+      const played = farChannels(loudspeaker ?? undefined, samples.length, stages.cancelEcho);
       const cleaned = new Float32Array(samples.length);
-      open().run(samples, played, cleaned);
+      open().run([samples], played, cleaned);
       return cleaned;
     },
     set(changes) {
@@ -66,19 +65,33 @@ function requireSamples(name, samples) {
 }
 
 /**
- * @param {Float32Array} played
+ * @param {Public.Loudspeaker | undefined} loudspeaker
  * @param {number} frames
  * @param {boolean} cancelEcho
+ * @returns {Float32Array[]}
  */
-function requireLoudspeaker(played, frames, cancelEcho) {
+function farChannels(loudspeaker, frames, cancelEcho) {
+  if (loudspeaker === undefined) return [];
   if (!cancelEcho) {
     throw new TypeError("this processor takes no loudspeaker. Create it with cancelEcho: true.");
   }
-  requireSamples("loudspeaker", played);
-  if (played.length !== frames) {
+  // An array of numbers is meant as one channel, and is refused as that.
+  const isList = Array.isArray(loudspeaker) && typeof loudspeaker[0] !== "number";
+  const channels = isList ? loudspeaker : [loudspeaker];
+  if (channels.length !== 1 && channels.length !== 2) {
     throw new RangeError(
-      `the loudspeaker has ${played.length} samples, and the microphone ${frames}. ` +
-        "Give what was played while those were recorded.",
+      `the loudspeaker has ${channels.length} channels. Give one, or [left, right].`,
     );
   }
+  for (const [c, channel] of channels.entries()) {
+    const name = isList ? `loudspeaker[${c}]` : "the loudspeaker";
+    requireSamples(name, channel);
+    if (channel.length !== frames) {
+      throw new RangeError(
+        `${name} has ${channel.length} samples, and the microphone ${frames}. ` +
+          "Give what was played while those were recorded.",
+      );
+    }
+  }
+  return channels;
 }

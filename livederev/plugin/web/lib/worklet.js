@@ -9,6 +9,9 @@ import { Engine, start } from "./engine.js";
 /** @type {Kernels | undefined} */
 let kernels;
 
+/** @type {Float32Array[]} */
+const SILENCE = [];
+
 class Cleaner extends AudioWorkletProcessor {
   static parameterDescriptors = CONTROLS.map((control) => ({
     ...control,
@@ -53,7 +56,7 @@ class Cleaner extends AudioWorkletProcessor {
       if (values.length === 1) engine.controls.set(values, c);
       else engine.controls[c] = values[0]; // its owner has made it a-rate
     }
-    engine.run(inputs[0][0], inputs[1]?.[0], outputs[0][0]);
+    engine.run(inputs[0], inputs[1] ?? SILENCE, outputs[0][0]);
     return true;
   }
 
