@@ -1,3 +1,4 @@
+import os
 import signal
 
 import pytest
@@ -8,6 +9,9 @@ from support.sound_server import SoundServer
 from support.stalls import awake, watched
 
 engine.use_built()
+
+# ONNX Runtime, which runs pipecat's Silero detector, would otherwise report to its makers.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 collect_ignore = ["portable"]  # project/test_wheel.py runs them, on an installed wheel
 

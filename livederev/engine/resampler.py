@@ -25,14 +25,14 @@ class Resampler:
     def __init__(self, in_rate: int, out_rate: int) -> None:
         self.in_rate, self._out_rate = in_rate, out_rate
         self._filters = polyphase_filters(in_rate, out_rate)
-        self._reach = self._filters.shape[1] // 2  # input frames on each side of an output frame
+        self._reach = len(self._filters[0]) // 2  # input frames on each side of an output frame
         self._input = np.zeros((1, self._reach), np.float32)  # starts with that many past frames
         self._position = 0  # of the next output frame, in input frames times `out_rate`
 
     def wanted(self, frames: int) -> int:
         """How many more input frames it takes to give `frames` exactly."""
         last = (self._position + (frames - 1) * self.in_rate) // self._out_rate
-        return last + 2 * self._reach + 1 - self._input.shape[1]
+        return last + 2 * self._reach + 1 - len(self._input[0])
 
     def write(self, samples: Planar) -> None:
         """Mono and stereo may alternate."""

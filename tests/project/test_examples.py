@@ -11,9 +11,10 @@ import soundfile
 from scipy.signal import resample_poly
 
 from livederev import Config, dereverberate
+from support.calls import echo_of, removed, talker, with_hiss
 from support.listening import Player, Tap, follow
 from support.programs import ROOT
-from support.signals import RATE, decibels, estoi, reverberant, speech
+from support.signals import RATE, decibels, estoi, in_room, reverberant, speech
 
 
 def command_of_example(name, *arguments):
@@ -80,6 +81,34 @@ def test_voice_agent(server, stalls, tmp_path):
     before, after = (estoi(near, follow(near, sound)) for sound in (microphone, heard))
     print(f"ESTOI {before:.2f} -> {after:.2f}")
     assert before < 0.6 and after > 0.8 - stalls.estoi_room(began, began + 10)
+
+
+@pytest.fixture
+def recorded_call(tmp_path):
+    """The arguments of a framework's example. The caller speaks over the answer from 5 s on."""
+    answer = talker("slt", 8)
+    microphone = with_hiss(echo_of(answer, late=0.25) + in_room(talker("rms", 8, start=5), 0.3))
+    soundfile.write(tmp_path / "answer.wav", resample_poly(answer, 3, 2), 24000)
+    soundfile.write(tmp_path / "microphone.wav", microphone, RATE)
+    return [tmp_path / f"{name}.wav" for name in ("answer", "microphone", "heard")]
+
+
+def check_only_the_caller_is_heard(printed, _answer, microphone, heard):
+    assert float(re.fullmatch(rb"Echo removed: (.+) dB\n", printed)[1]) > 15
+    (microphone, _), (heard, rate) = soundfile.read(microphone), soundfile.read(heard)
+    heard, near = resample_poly(heard, RATE, rate), talker("rms", 2.5)
+    assert removed(microphone, heard, 2.5, 4.9) > 25
+    before, after = (estoi(near, follow(near, sound)) for sound in (microphone, heard))
+    assert after > before + 0.1
+
+
+def test_pipecat_agent(recorded_call):
+    check_only_the_caller_is_heard(example("pipecat_agent.py", *recorded_call), *recorded_call)
+
+
+@pytest.mark.realtime
+def test_livekit_agent(recorded_call):
+    check_only_the_caller_is_heard(example("livekit_agent.py", *recorded_call), *recorded_call)
 
 
 def test_the_readmes_python(tmp_path):

@@ -1,0 +1,1 @@
+"""Voice-agent frameworks. The modules `pipecat` and `livekit` are public."""
