@@ -52,7 +52,8 @@ class Resampler:
         known = self._input
         if (missing := self.wanted(len(positions))) > 0:
             # What follows has not come yet. An odd reflection continues both value and slope.
-            known = np.pad(known, ((0, 0), (0, missing)), "reflect", reflect_type="odd")
+            guess = 2 * known[:, -1:] - known[:, -1 - missing : -1][:, ::-1]
+            known = np.concatenate([known, guess], axis=1)
         whole, fraction = np.divmod(positions, self._out_rate)
         windows = sliding_window_view(known, self._filters.shape[1], axis=1)[:, whole]
         filters = self._filters[fraction * len(self._filters) // self._out_rate]

@@ -27,6 +27,7 @@ _WAIT_SECONDS = 0.002  # for a build, in each frame. Otherwise a burst would all
 _DROPPED_IN_A_PAUSE_SECONDS = 0.2  # a room's output has that much in its AudioSource's queue
 
 _Form = tuple[int, int, Config]  # the arguments of a Dereverberator
+_Build = futures.Future[Dereverberator]
 
 
 class LivederevProcessor(rtc.FrameProcessor[rtc.AudioFrame]):
@@ -43,8 +44,9 @@ class LivederevProcessor(rtc.FrameProcessor[rtc.AudioFrame]):
         self._call = Call(config, "Call cleaner.listen_to(session).")
         self._enabled = True
         self._form: _Form | None = None
-        self._builds: dict[_Form, futures.Future[Dereverberator]] = {}
-        self._prepare()
+        self._builds: dict[_Form, _Build] = {}
+        if not running_loop():  # nothing is held up, so a missing model can be raised here
+            self._prepare().result()
 
     @property
     def enabled(self) -> bool:
@@ -98,18 +100,15 @@ class LivederevProcessor(rtc.FrameProcessor[rtc.AudioFrame]):
         self._form, self._builds = None, {}
         self._call.close()
 
-    def _prepare(self) -> None:
+    def _prepare(self) -> _Build:
         """Build for the likeliest frames. That also loads the engine, and `deep`'s model."""
         default = room_io.AudioInputOptions()
         rate, channels, *_ = self._form or (default.sample_rate, default.num_channels)
         form = (rate, channels, self._call.config)
         self._builds = {known: build for known, build in self._builds.items() if known == form}
-        if form != self._form:
-            build = self._build(form)
-            if not running_loop():
-                build.result()
+        return self._build(form)
 
-    def _build(self, form: _Form) -> futures.Future[Dereverberator]:
+    def _build(self, form: _Form) -> _Build:
         if form not in self._builds:
             thread = futures.ThreadPoolExecutor(1, "livederev")
             self._builds[form] = thread.submit(Dereverberator, *form)
