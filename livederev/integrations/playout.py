@@ -49,16 +49,18 @@ class MicrophoneClock:
         self.position = -math.inf  # the end of the last frame; unknown before the first
         self._lead = 0.0  # of the timeline over real time
         self._outruns_real_time = False
-        self._late_since = self._least_lag = math.inf
+        self._late_since = self._least_lag = math.inf  # of the frames that are late in a row
 
     def now(self) -> float:
-        if self._outruns_real_time:  # as a recording does, for which real time means nothing
-            return self.position
-        return self._real_time() + self._lead
+        now = self._real_time() + self._lead
+        # Frames that come faster, as a recording's do, set the time for as long as they come.
+        is_racing = self._outruns_real_time and now - self.position < _PATIENCE_SECONDS
+        return self.position if is_racing else now
 
     def restart(self) -> None:
         """Frames were left out, so take the next one to be on time."""
         self.position, self._outruns_real_time = -math.inf, False
+        self._late_since = self._least_lag = math.inf
 
     def put_forward(self, seconds: float) -> None:
         self.position += seconds
@@ -67,6 +69,9 @@ class MicrophoneClock:
     def advance(self, seconds: float) -> bool:
         """Count a frame that has just arrived. Returns whether it follows on from the last."""
         now = self._real_time() + self._lead
+        if self.position == -math.inf:
+            self.position = now
+            return False
         self.position += seconds
         lag = now - self.position
         self._lead -= min(lag, 0)
@@ -74,9 +79,9 @@ class MicrophoneClock:
         if lag > _LATE_SECONDS:
             self._late_since = min(self._late_since, now)
             self._least_lag = min(self._least_lag, lag)
-            if lag < math.inf and now - self._late_since < _PATIENCE_SECONDS:
+            if now - self._late_since < _PATIENCE_SECONDS:
                 return True
-            self.position = self.position + self._least_lag if lag < math.inf else now
+            self.position += self._least_lag
         self._late_since = self._least_lag = math.inf
         return lag <= _LATE_SECONDS
 

@@ -37,7 +37,8 @@ def test_it_follows_each_frames_rate_and_channels(config):
 
 def test_a_real_audio_stream_runs_it_and_closes_it():
     async def read(stream):
-        return samples_of([event.frame async for event in stream])
+        """Twice the sound's length, in frames of 10 ms. An empty source sends silence."""
+        return samples_of([(await anext(stream)).frame for _ in range(2 * len(heard) // 240)])
 
     async def stream_through(cleaner):
         source = rtc.AudioSource(24000, 1)
@@ -46,10 +47,9 @@ def test_a_real_audio_stream_runs_it_and_closes_it():
         reading = asyncio.create_task(read(stream))
         for frame in frames_of(heard, 24000):
             await source.capture_frame(frame)
-        await source.wait_for_playout()
-        await stream.aclose()
-        await source.aclose()
-        return await reading
+        out = await reading
+        await asyncio.gather(stream.aclose(), source.aclose())
+        return out
 
     heard, cleaner = (
         pcm(reverberant(0.8, 24000)),

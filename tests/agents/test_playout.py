@@ -75,6 +75,12 @@ def test_a_greeting_that_begins_before_the_microphone_is_joined_in_the_middle():
     assert np.array_equal(far_end[: RATE * 7 // 10], TURN[RATE * 3 // 10 :])
 
 
+def test_time_goes_on_after_a_burst_from_the_microphone():
+    """As LiveKit's pre-connect audio, which may be followed by nothing for a while."""
+    far_end = given(np.r_[np.zeros(50), ON_TIME + 3], [2.9])
+    assert far_end[round(1.7 * RATE)] == TURN[round(0.8 * RATE)]
+
+
 @pytest.mark.parametrize("ppm", [-2000, 2000])
 def test_a_drifting_microphone_does_not_break_a_turn(ppm):
     early = np.maximum(PACED - 0.01, 0)  # the least that a transport is ahead
