@@ -1,6 +1,7 @@
 """Takes the room out of a voice, in real time.
 
-The names in `__all__` are the public interface; every submodule is private.
+The names in `__all__` are the public interface; every submodule is private, but for
+`integrations.pipecat` and `integrations.livekit`.
 """
 
 from importlib import import_module
