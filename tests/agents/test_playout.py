@@ -77,7 +77,7 @@ def test_a_greeting_that_begins_before_the_microphone_is_joined_in_the_middle():
 
 def test_time_goes_on_after_a_burst_from_the_microphone():
     """As LiveKit's pre-connect audio, which may be followed by nothing for a while."""
-    far_end = given(np.r_[np.zeros(50), ON_TIME + 3], [2.9])
+    far_end = given(np.r_[np.zeros(50), ON_TIME + 3], [2.9], np.zeros(25))
     assert far_end[round(1.7 * RATE)] == TURN[round(0.8 * RATE)]
 
 
