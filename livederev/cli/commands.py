@@ -110,7 +110,8 @@ def livederev() -> None:
     "--loudspeaker",
     type=_PATH,
     metavar="FAR",
-    help="What a loudspeaker played meanwhile, to remove its echo: a file, or a folder like INPUT.",
+    help="What a loudspeaker played meanwhile, to remove its echo: a file, or a folder like INPUT. "
+    "A file may start up to 10 s before or after INPUT.",
 )
 @click.option(
     "--loudspeaker-channel",

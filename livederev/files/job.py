@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -17,8 +18,11 @@ from livederev.files.common.audio import Block, Description, Pairs, Remarks, Sou
 from livederev.files.common.recording import Recording
 from livederev.files.formats import containers, wav_header
 from livederev.files.formats.containers import Container
+from livederev.files.loudspeaker.alignment import find_shifts, with_headroom
 from livederev.files.loudspeaker.channel import take_out
 from livederev.files.loudspeaker.file import LoudspeakerFile
+from livederev.files.loudspeaker.no_echo import noting_no_echo
+from livederev.files.pipes import STANDARD_INPUT
 from livederev.files.reading.inputs import gather, open_input
 from livederev.files.replacing.target import is_stream
 from livederev.files.writing import outputs, peaks
@@ -62,14 +66,21 @@ class Job:
         self._frames: dict[int, int] = {}  # written so far, by stream
         self._expected = 0
         self._ceiling_db = peaks.CEILING_DB
+        self._shifts: dict[int, float] = {}  # of the loudspeaker, by stream; none for a pipe
         self.loudspeaker_faults: list[str] = []  # which did not stop the work
 
     def run(
         self, source: Path | None, target: Path | None, container: Container, doubted: bool
     ) -> None:
         """`doubted` tells whether the result is to be read back."""
-        config, far = self._options.config, self._options.loudspeaker
-        repeatable = all(path and path.is_file() for path in (source, far or source))
+        options = self._options
+        config, far = options.config, options.loudspeaker
+        inputs = (source, None if far == STANDARD_INPUT else far or source)
+        repeatable = all(path and path.is_file() for path in inputs)
+        if source and repeatable and (loudspeaker := far or options.loudspeaker_channel):
+            self._shifts = find_shifts(
+                source, loudspeaker, options.raw, options.track, self._advance
+            )
         for _ in range(_ATTEMPTS if repeatable else 1):
             peak = self._attempt(source, target, container, doubted)
             if peak <= 1 or not (config.keep_loudness and _changes_sound(config)):
@@ -148,9 +159,9 @@ class Job:
             )
             recording = stack.enter_context(opened)
             if far:
-                pairs = far.beside(recording.tracks)
+                pairs = far.beside(recording.tracks, self._shifts)
             elif number := options.loudspeaker_channel:
-                recording, pairs = take_out(recording, number, remarks.note)
+                recording, pairs = take_out(recording, number, self._shifts, remarks.note)
                 if self._in_place:
                     remarks.loss(f"its channel {number}, the loudspeaker, would be lost.")
             else:
@@ -163,7 +174,9 @@ class Job:
         if self._options.offline:
             cleaned = _whole_file(track, config, note)
         else:
-            cleaned = _stream(track.description, pairs, config, note)
+            shift, heard = self._shifts.get(track.stream), track.description
+            stream = functools.partial(_stream, heard, config, note, shift is not None)
+            cleaned = with_headroom(stream, pairs, heard) if shift else stream(pairs)
         if not audio.encoding and _changes_sound(config):
             cleaned = peaks.limited(cleaned, audio.rate, self._ceiling_db)
         self._frames[track.stream] = 0
@@ -187,11 +200,15 @@ def _refuse(reason: str) -> None:
     raise LivederevError(reason)
 
 
-def _stream(audio: Description, pairs: Pairs, config: Config, notify: Notify) -> Iterator[Block]:
+def _stream(
+    audio: Description, config: Config, notify: Notify, aligned: bool, pairs: Pairs
+) -> Iterator[Block]:
     try:
         processor = Dereverberator(audio.rate, audio.channels, config)
     except ValueError as error:  # too many channels for an array
         raise LivederevError(str(error)) from None
+    if config.cancel_echo:
+        pairs = noting_no_echo(pairs, processor, audio.rate, aligned, notify)
     yield from without_delay(processor, pairs)
     if processor.replaced_samples:
         notify(describe_replaced(processor.replaced_samples))

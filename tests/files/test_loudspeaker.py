@@ -73,7 +73,8 @@ def test_a_shorter_one_ends_in_silence_and_a_longer_one_is_cut(call, command, se
     microphone, far = call
     played = np.resize(far, round(seconds * RATE))
     soundfile.write("far.wav", played, RATE, "PCM_16")
-    assert command("mic.wav", "out.wav", "--loudspeaker", "far.wav") == ""
+    said = command("mic.wav", "out.wav", "--loudspeaker", "far.wav")
+    assert (said == "") if seconds else ("signal is silent" in said)
     assert_array_equal(
         read("out.wav"), cleaned(microphone, np.pad(played, (0, 4 * RATE))[: 4 * RATE])
     )

@@ -1,14 +1,17 @@
 """A loudspeaker that is one of the input's own channels, and so is no part of the output."""
 
 import dataclasses
+import itertools
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
 from livederev.errors import LivederevError, Notify
 from livederev.files.common import contents
-from livederev.files.common.audio import Description, Pairs, Source
+from livederev.files.common.audio import Block, Description, Pairs, Source
 from livederev.files.common.recording import Recording
+from livederev.files.loudspeaker import timing
 
 # These list a WAV's channels by number: ADM's objects, and Dolby's settings for them.
 _CHANNEL_CHUNKS = (b"chna", b"axml", b"bxml", b"sxml", b"dbmd")
@@ -16,7 +19,9 @@ _CHANNEL_CHUNKS = (b"chna", b"axml", b"bxml", b"sxml", b"dbmd")
 _IXML_TRACKS = re.compile(rb"<TRACK_LIST\b.*?</TRACK_LIST>", re.DOTALL)
 
 
-def take_out(recording: Recording, number: int, note: Notify) -> tuple[Recording, list[Pairs]]:
+def take_out(
+    recording: Recording, number: int, shifts: dict[int, float], note: Notify
+) -> tuple[Recording, list[Pairs]]:
     """The recording without channel `number`, counted from 1, and each track's pairs.
 
     A track's blocks and its pairs are one stream, so take only one of them.
@@ -25,7 +30,11 @@ def take_out(recording: Recording, number: int, note: Notify) -> tuple[Recording
     held = recording.contents  # itself, as a stream adds to it while it is read
     for track in recording.tracks:
         _check(number, track.description.channels, several=len(recording.tracks) > 1)
-        audio, parted = _without(track.description, number - 1, note), _part(track, number - 1)
+        audio = _without(track.description, number - 1, note)
+        if shift := shifts.get(track.stream):
+            parted = timing.side_by_side(*split(track, number), shift)
+        else:
+            parted = _part(track, number - 1)
         microphones = (block for block, _ in parted)
         tracks.append(dataclasses.replace(track, description=audio, blocks=microphones))
         pairs.append(parted)
@@ -33,6 +42,17 @@ def take_out(recording: Recording, number: int, note: Notify) -> tuple[Recording
     for track in tracks:
         held |= contents.of_speakers(track.description)
     return dataclasses.replace(recording, tracks=tracks), pairs
+
+
+def split(track: Source, number: int) -> tuple[Source, Source]:
+    """The microphones and channel `number`. What one is read ahead of the other is held."""
+    audio = track.description
+    _check(number, audio.channels, several=False)
+    near, far = itertools.tee(_part(track, number - 1))
+    return (
+        Source(dataclasses.replace(audio, channels=audio.channels - 1), (b for b, _ in near)),
+        Source(dataclasses.replace(audio, channels=1), (b for _, b in far)),
+    )
 
 
 def _check(number: int, channels: int, several: bool) -> None:
@@ -48,7 +68,7 @@ def _check(number: int, channels: int, several: bool) -> None:
         )
 
 
-def _part(track: Source, index: int) -> Pairs:
+def _part(track: Source, index: int) -> Iterator[tuple[Block, Block]]:
     return ((np.delete(block, index, axis=1), block[:, index, None]) for block in track.blocks)
 
 

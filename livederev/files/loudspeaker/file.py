@@ -1,6 +1,7 @@
 """A loudspeaker that is a file or a pipe of its own, read as the microphone is."""
 
 import contextlib
+import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -38,7 +39,12 @@ class LoudspeakerFile:
         stack.enter_context(reading_ahead(self._path))
         self._readers = [] if self._once else [self._opened()]
 
-    def beside(self, tracks: list[Source]) -> list[Pairs]:
+    def alone(self) -> Source:
+        """Its sound as it is stored, in place of `beside`. Not for a pipe."""
+        (far,) = self._readers
+        return dataclasses.replace(far, blocks=self._until_damaged(far))
+
+    def beside(self, tracks: list[Source], shifts: dict[int, float]) -> list[Pairs]:
         """Each track reads it by itself, as a muxer may finish one before it starts the next."""
         if self._once and len(tracks) > 1:
             raise LivederevError(
@@ -46,9 +52,12 @@ class LoudspeakerFile:
                 "Save it to a file first, or choose a track by number."
             )
         readers = self._readers + [self._opened() for _ in tracks[len(self._readers) :]]
-        return [self._pairs(track, far) for track, far in zip(tracks, readers, strict=True)]
+        return [
+            self._pairs(track, far, shifts.get(track.stream, 0.0))
+            for track, far in zip(tracks, readers, strict=True)
+        ]
 
-    def _pairs(self, track: Source, far: Source) -> Pairs:
+    def _pairs(self, track: Source, far: Source, shift: float) -> Pairs:
         blocks = self._until_damaged(far)
         replaced = 0
 
@@ -60,7 +69,8 @@ class LoudspeakerFile:
                 replaced += block.size - int(np.count_nonzero(sound))
                 yield np.where(sound, block, 0.0)
 
-        yield from timing.side_by_side(track, Source(far.description, finite(), lead=far.lead))
+        played = Source(far.description, finite(), lead=far.lead)
+        yield from timing.side_by_side(track, played, shift)
         if not self._once:
             for _ in blocks:  # a decoder tells of damage anywhere only at the end
                 pass

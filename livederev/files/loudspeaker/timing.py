@@ -6,15 +6,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from livederev.files.common.audio import BLOCK_SAMPLES, Block, Pairs, Source
+from livederev.files.common.audio import BLOCK_SAMPLES, Block, Pairs, Source, between
 
 _CONVERTER = "sinc_medium"  # libsamplerate's converters look ahead, and shift nothing in time
 _LOOK_AHEAD_SECONDS = 0.01  # it looks 46 samples ahead at the lower rate: 6 ms at 8 kHz
 
 
-def side_by_side(microphone: Source, loudspeaker: Source) -> Pairs:
-    """Both count from the start of their files. Each pair comes as soon as both have it."""
-    played = _as_heard(microphone, _at_rate(loudspeaker, microphone.description.rate))
+def side_by_side(microphone: Source, loudspeaker: Source, shift: float = 0.0) -> Pairs:
+    """Both count from the start of their files, and then the loudspeaker is `shift` seconds later.
+
+    Each pair comes as soon as both have it.
+    """
+    rate, channels = microphone.description.rate, loudspeaker.description.channels
+    frames = round(shift * rate)
+    shifted = itertools.chain(
+        _silence(frames, channels), between(_at_rate(loudspeaker, rate), max(-frames, 0))
+    )
+    played = _as_heard(microphone, shifted)
     ahead: Block | None = np.zeros((0, 1))  # None once it has ended
     for block in microphone.blocks:
         while len(block):
@@ -26,6 +34,11 @@ def side_by_side(microphone: Source, loudspeaker: Source) -> Pairs:
             count = min(len(block), len(ahead))
             yield block[:count], ahead[:count]
             block, ahead = block[count:], ahead[count:]
+
+
+def _silence(frames: int, channels: int) -> Iterator[Block]:
+    for start in range(0, frames, BLOCK_SAMPLES):
+        yield np.zeros((min(BLOCK_SAMPLES, frames - start), channels))
 
 
 def _at_rate(source: Source, rate: int) -> Iterator[Block]:
@@ -55,9 +68,7 @@ def _as_heard(microphone: Source, played: Iterator[Block]) -> Iterator[Block]:
             # What is played again, or out of its order, has been laid already.
             first, last = max(time, at, time + laid - start), min(time + length, at + len(block))
             if first < last:
-                for silent in range(laid, start + first - time, BLOCK_SAMPLES):
-                    count = min(BLOCK_SAMPLES, start + first - time - silent)
-                    yield np.zeros((count, block.shape[1]))
+                yield from _silence(start + first - time - laid, block.shape[1])
                 yield block[first - at : last - at]
                 laid = start + last - time
         at += len(block)
