@@ -18,10 +18,8 @@ from livederev.files.common.audio import Block, Description, Pairs, Remarks, Sou
 from livederev.files.common.recording import Recording
 from livederev.files.formats import containers, wav_header
 from livederev.files.formats.containers import Container
-from livederev.files.loudspeaker.alignment import find_shifts, with_headroom
 from livederev.files.loudspeaker.channel import take_out
 from livederev.files.loudspeaker.file import LoudspeakerFile
-from livederev.files.loudspeaker.no_echo import noting_no_echo
 from livederev.files.pipes import STANDARD_INPUT
 from livederev.files.reading.inputs import gather, open_input
 from livederev.files.replacing.target import is_stream
@@ -78,6 +76,8 @@ class Job:
         inputs = (source, None if far == STANDARD_INPUT else far or source)
         repeatable = all(path and path.is_file() for path in inputs)
         if source and repeatable and (loudspeaker := far or options.loudspeaker_channel):
+            from livederev.files.loudspeaker.alignment import find_shifts
+
             self._shifts = find_shifts(
                 source, loudspeaker, options.raw, options.track, self._advance
             )
@@ -171,12 +171,16 @@ class Job:
     def _cleaned(self, track: Source, pairs: Pairs, container: Container) -> Source:
         config, note = self._options.config, self._remarks.note
         audio = containers.fit(track.description, container, self._remarks)
+        aligned = track.stream in self._shifts
+        stream = functools.partial(_stream, track.description, config, note, aligned)
         if self._options.offline:
             cleaned = _whole_file(track, config, note)
+        elif self._shifts.get(track.stream):
+            from livederev.files.loudspeaker.alignment import with_headroom
+
+            cleaned = with_headroom(stream, pairs, track.description)
         else:
-            shift, heard = self._shifts.get(track.stream), track.description
-            stream = functools.partial(_stream, heard, config, note, shift is not None)
-            cleaned = with_headroom(stream, pairs, heard) if shift else stream(pairs)
+            cleaned = stream(pairs)
         if not audio.encoding and _changes_sound(config):
             cleaned = peaks.limited(cleaned, audio.rate, self._ceiling_db)
         self._frames[track.stream] = 0
@@ -208,6 +212,8 @@ def _stream(
     except ValueError as error:  # too many channels for an array
         raise LivederevError(str(error)) from None
     if config.cancel_echo:
+        from livederev.files.loudspeaker.no_echo import noting_no_echo
+
         pairs = noting_no_echo(pairs, processor, audio.rate, aligned, notify)
     yield from without_delay(processor, pairs)
     if processor.replaced_samples:
