@@ -1,4 +1,4 @@
-"""LANES float32 numbers as one value, which the CPU holds in a register. They have +, - and *.
+"""LANES float32 numbers as one value, which the CPU holds in a register. They have + - * and /.
 
 The compiler vectorises only an innermost loop, and then passes every sum through memory. With
 these a kernel can keep its sums in registers. The NumPy here states what each function means:

@@ -1,23 +1,31 @@
 """One microphone's echo canceller: the stages, wired in signal order.
 
-finder      whether the loudspeaker is heard, and how late
-lock        whether to cancel, and when to begin anew
-history     the loudspeaker's frames at that delay
+capture     removes the microphone's DC, and the error that its clipping causes
+tones       takes the place of all that follows, if the far end begins with a notification sound
+delay       keeps the far end in step with its echo, by
+  finder      whether the far end is heard, and how many hops late
+  lock        whether to cancel, and when to begin anew
+  alignment   whether the delay may have jumped
+  aligner     and where to
+history     the far end's frames at that delay
 taps        predict the echo from them, and subtract it
 tracker     follows the loudspeaker's clock and volume
 residual    models the power of the echo that is left
-near        whether the near end talks over it
-suppressor  turns it down
+envelope    bounds that power while the delay is in doubt
+near        detects double-talk
+suppressor  turns the residual echo down
 comfort     gives back the background that went with it
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from livederev.dsp.adaptive import frame
 from livederev.dsp.echo import (
+    alignment,
+    capture,
     comfort,
+    delay,
+    envelope,
     finder,
     history,
     lock,
@@ -25,75 +33,34 @@ from livederev.dsp.echo import (
     near,
     played,
     prior,
+    reference,
     residual,
     suppressor,
     taps,
+    tones,
     tracker,
 )
-from livederev.dsp.echo.lock import FOLLOWING, MODE, SEARCHING
 from livederev.dsp.echo.played import Played
-from livederev.dsp.echo.tracker import SHIFT, VOLUME
+from livederev.dsp.echo.state import State
 from livederev.dsp.echo.voice_band import voice_power
-from livederev.dsp.kernel import Doubles, Integers, Singles, Spectra, kernel
-from livederev.dsp.lanes import LANES
-from livederev.dsp.stft import Framing
+from livederev.dsp.kernel import Doubles, Integers, Spectra, kernel
 
-# A frame teaches the room's model only if the suppressor kept this share of its power.
-TEACHES_ABOVE = 0.5
+# The dereverberation adapts to a frame only if the suppressor kept this share of its power.
+ADAPTS_ABOVE = 0.5
 # A mute, a dropout or a file's end cuts a frame short, and the prediction goes on without it. Such
 # a frame's error is mostly that prediction, and nothing is learned from it.
 CUT_ABOVE = 0.05  # a share of silence
-ALARM_DISTRUST = np.float32(1.0)  # of the prediction's power, for each unit of alarm
+# More residual echo is expected, as shares of the prediction's power:
+ALARM_DISTRUST = 1.0  # for each unit of alarm
+SWING_DISTRUST = 4.0  # and of the volume's squared relative error
+CLIPPING_SPILL = 0.3  # and in every bin, this share of the power that clipping took
 # A volume that has moved by this much goes into the taps, a share at a time.
 ABSORB_HOPS, ABSORB_BEYOND, ABSORB_SHARE = 32, 0.1, 0.25
-
-HOPS, LEAD = 0, 1
-
-
-class State(NamedTuple):
-    heard: frame.Frame  # the microphone
-    echo: frame.Frame  # the taps' prediction, at a volume of 1
-    error: frame.Frame  # what they leave
-    finder: finder.Finder
-    lock: lock.Lock
-    history: history.History
-    prior: prior.Prior
-    taps: taps.Taps
-    tracker: tracker.Tracker
-    residual: residual.Residual
-    near: near.Near
-    suppressor: suppressor.Suppressor
-    comfort: comfort.Comfort
-    meter: Doubles
-    work: Singles  # (2, bins)
-    counts: Integers  # the HOPS so far, and how many taps LEAD the direct sound
-
-
-def create(framing: Framing) -> State:
-    bins = -(-framing.bins // LANES) * LANES
-    return State(
-        heard=frame.create(bins),
-        echo=frame.create(bins),
-        error=frame.create(bins),
-        finder=finder.create(),
-        lock=lock.create(),
-        history=history.create(bins),
-        prior=prior.create(bins),
-        taps=taps.create(bins),
-        tracker=tracker.create(framing.hop, framing.fft_size),
-        residual=residual.create(bins),
-        near=near.create(bins),
-        suppressor=suppressor.create(bins),
-        comfort=comfort.create(framing, bins),
-        meter=meter.create(),
-        work=np.zeros((2, bins), np.float32),
-        counts=np.zeros(2, np.int64),
-    )
 
 
 @kernel
 def cancel(
-    state: State, loud: Played, frames: Doubles, spectra: Spectra, count: int, adapts: Integers
+    state: State, far: Played, frames: Doubles, spectra: Spectra, count: int, adapts: Integers
 ) -> None:
     """Take the echo out of the first `count` of `spectra`.
 
@@ -101,130 +68,149 @@ def cancel(
     spectra : (BATCH, bins) theirs.
     adapts  : (BATCH,) a result: 0 for each frame that was mostly echo.
     """
-    heard, counts = state.heard, state.lock.counts
+    heard, counts = state.heard, state.counts[0]
     for i in range(count):
-        state.counts[HOPS] += 1
-        now = state.counts[HOPS] * loud.hop
+        counts.hops += 1
+        now = counts.hops * far.hop
         frame.load(spectra[i], 1.0, heard)
+        dc_power = capture.remove_dc(state.capture, heard)
         prior.listen(state.prior, heard.power)
-        alarm = _line_up(state, loud, now)
+        reference.advance(state.reference, far, now)
+        presumes = not lock.has_taps(state.lock) and _presumes_tones(state)
+        alarm = lock.alarm(state.lock, delay.follow(state, far, now))
 
-        silence = silent_share(frames[i, : len(loud.analysis)])
+        silence = capture.silent_share(frames[i, : len(far.analysis)])
         muted, cut = silence == 1, silence > CUT_ABOVE
-        predicts = counts[MODE] != SEARCHING and history.any_sounding(state.history) and not muted
-        if predicts:
-            _subtract(state, cut)
+        predicts = lock.has_taps(state.lock) and _expects_echo(state, far) and not muted
+        clipped_power = _subtract(state, far, frames[i]) if predicts else 0.0
+        volume = state.tracker.values[0].volume  # as subtracted: with another, the taps diverge
+        _track(state, predicts and not cut)
         cancels = predicts and lock.cancels(state.lock)
-        unknown = state.error if cancels and counts[MODE] == FOLLOWING else heard
-        finder.observe(state.finder, loud, now, unknown, heard.power)
+        unknown = state.error if cancels and state.lock[0].mode == lock.FOLLOWING else heard
+        finder.observe(state.finder, state.reference, unknown, heard.power)
 
         if cancels:
-            _model_residual(state, alarm, cut)
+            _model_residual(state, far, alarm, cut, CLIPPING_SPILL * clipped_power + cut * dc_power)
+        elif not presumes:
+            state.residual.power[:] = 0.0
         if cut:
             comfort.pause(state.comfort)
-        elif cancels:
-            _learn(state, alarm)
         else:
-            _pass_through(state)
-        adapts[i] = _suppress(state, spectra[i]) if cancels else True
+            left, residual_power = (state.error if cancels else heard).power, state.residual.power
+            # Also when the microphone passes: taps that have slipped far predict nothing.
+            powers = voice_power(heard.power), voice_power(left), voice_power(residual_power)
+            lock.weigh(state.lock, *powers)
+            if cancels:
+                _learn(state, volume, alarm)
+            comfort.track(state.comfort, left, residual_power)
+        adapts[i] = True
+        if cancels or presumes:
+            adapts[i], counts.has_cancelled = _suppress(state, spectra[i]), True
+        elif counts.has_cancelled:  # or DC would come and go with the far end
+            for k in range(capture.DC_BINS):
+                spectra[i, k] = complex(heard.real[k], heard.imag[k])
 
 
 @kernel
-def silent_share(samples: Doubles) -> float:
-    """Of the pairs of neighbours, those that are both 0. Quiet 16-bit sound has lone zeros."""
-    zeros = 0
-    for t in range(len(samples) - 1):
-        zeros += (samples[t] == 0) & (samples[t + 1] == 0)
-    return zeros / (len(samples) - 1)
-
-
-@kernel
-def _line_up(state: State, loud: Played, now: int) -> np.float32:
-    """Bring the history up to `now`, at a new delay if need be. Returns the alarm."""
-    lag, score = finder.best(state.finder)
-    offset = lag - _delay(state, loud)
-    if lock.confirms(state.lock, score, offset):
-        finder.forget(state.finder)  # from here on it looks at what the taps leave
-        score = 0.0
-    if lock.restarts(state.lock, score, offset):
-        lead = state.counts[LEAD] = min(lag, prior.LEAD)
-        tracker.restart(state.tracker, played.hops_ahead(loud) - (lag - lead))
-        history.advance(state.history, loud, now, state.tracker.values[SHIFT], True)
-        prior.estimate(state.prior, state.history, lead)
-        taps.restart(state.taps, state.prior)
-        residual.restart(state.residual)
+def _presumes_tones(state: State) -> bool:
+    """If so, their echo is left for the suppressor."""
+    it, heard = state.lock[0], state.heard
+    if not tones.follow(state.tones, state.reference.blend.power):
+        if it.mode == lock.PRESUMING:
+            finder.forget(state.finder)  # repeated tones have agreed at the wrong lags too
+        it.mode = lock.SEARCHING
+    elif it.mode == lock.PRESUMING or tones.are_heard(state.tones, heard.power, state.prior.heard):
+        it.mode = lock.PRESUMING
+        frame.copy(heard, state.error)
+        tones.estimate(state.tones, heard.power, state.residual.power)
         near.restart(state.near)
-    elif state.lock.counts[MODE] != SEARCHING:
-        tracker.advance(state.tracker)
-        history.advance(state.history, loud, now, state.tracker.values[SHIFT], False)
-    return lock.alarm(state.lock, score)
+    return bool(it.mode == lock.PRESUMING)
 
 
 @kernel
-def _delay(state: State, loud: Played) -> float:
-    """In hops, of the tap at which the direct sound was found."""
-    return float(played.hops_ahead(loud) - state.tracker.values[SHIFT] + state.counts[LEAD])
+def _expects_echo(state: State, far: Played) -> bool:
+    """On a line that jumps, it may also come before the taps have it."""
+    on_its_way = reference.silent_hops(state.reference) < delay.direct_sound(state, far)
+    return history.any_sounding(state.history) or (on_its_way and alignment.guards(state.alignment))
 
 
 @kernel
-def _subtract(state: State, cut: bool) -> None:
-    values = state.tracker.values
+def _subtract(state: State, far: Played, samples: Doubles) -> float:
+    """Returns the mean power, over the bins, that clipping took from the echo."""
+    values = state.tracker.values[0]
     taps.predict(state.taps, state.history, state.echo)
     if lock.is_back(state.lock, state.heard, state.echo):
-        values[VOLUME] = 1.0
-    taps.subtract(state.taps, state.heard, state.echo, np.float32(values[VOLUME]), state.error)
-    if not cut:
+        values.volume = 1.0
+    taps.subtract(state.heard, state.echo, np.float32(values.volume), state.error)
+    clipped_power = capture.declip(state.capture, far, samples, state.error)
+    taps.weigh(state.taps, state.error, np.float32(values.volume))
+    return clipped_power
+
+
+@kernel
+def _track(state: State, measured: bool) -> None:
+    """Follow the clock, the volume and the alignment, by the error if it was `measured`."""
+    values, fit = state.tracker.values[0], 0.0
+    before = values.volume
+    if measured:
+        noise, variance = state.comfort.noise, state.taps.unsure
+        fit = alignment.fit(state.echo, np.float32(before), state.error, variance, noise)
         audible = lock.cancels(state.lock)
         tracker.follow(state.tracker, state.echo, state.error, state.taps.weight, audible)
-    if lock.loses(state.lock, values[VOLUME]):
+    if alignment.weigh(state.alignment, fit, values.volume, before):
+        near.retract(state.near)
+    in_doubt, has_failed = state.alignment[0].in_doubt, alignment.has_failed(state.alignment)
+    if measured and lock.loses(state.lock, values.volume, not in_doubt, has_failed):
         finder.forget(state.finder)  # what it has seen is our own prediction, left in the error
         near.restart(state.near)
 
 
 @kernel
-def _pass_through(state: State) -> None:
-    """The lock is told too: taps that have slipped far from the loudspeaker predict nothing."""
-    heard, no_echo = voice_power(state.heard.power), state.work[0]
-    lock.weigh(state.lock, heard, heard, 0.0)
-    no_echo[:] = 0.0
-    comfort.track(state.comfort, state.heard.power, no_echo)
+def _model_residual(state: State, far: Played, alarm: float, cut: bool, spill: float) -> None:
+    """`spill` is a power that the error is expected to have in every bin."""
+    values, model = state.tracker.values[0], state.residual
+    residual.follow(model, state.echo.power, state.taps.unsure, np.float32(values.volume**2))
+    distrust = ALARM_DISTRUST * alarm + SWING_DISTRUST * values.swing + cut
+    spill += cut * model.levels[residual.MEAN]
+    residual.estimate(model, np.float32(distrust), np.float32(spill))
+
+    lag, scale = int(delay.direct_sound(state, far) + 0.5), state.alignment[0].volume ** 2
+    guards, settling = alignment.guards(state.alignment), alignment.settling(state.alignment)
+    if guards or settling:
+        earliest = lag - envelope.EARLIER * guards
+        scale *= 1.0 if guards else settling
+        envelope.add(state.envelope, state.reference, earliest, lag, scale, model.power)
+    envelope.learn(state.envelope, state.reference, lag, state.echo.power)
 
 
 @kernel
-def _model_residual(state: State, alarm: np.float32, cut: bool) -> None:
-    scale, missed = np.float32(state.tracker.values[VOLUME] ** 2), np.float32(cut)
-    residual.follow(state.residual, state.echo.power, state.taps.unsure, scale)
-    residual.estimate(state.residual, ALARM_DISTRUST * alarm + missed, missed)
-
-
-@kernel
-def _learn(state: State, alarm: np.float32) -> None:
-    values, error, noise = state.tracker.values, state.error, state.comfort.noise
-    heard, left = voice_power(state.heard.power), voice_power(error.power)
-    lock.weigh(state.lock, heard, left, voice_power(state.residual.power))
-    taps.learn(state.taps, state.history, state.prior, error, np.float32(values[VOLUME]), alarm)
+def _learn(state: State, volume: float, alarm: float) -> None:
+    error, noise = state.error, state.comfort.noise
+    taps.learn(state.taps, state.history, state.prior, error, np.float32(volume), np.float32(alarm))
     near.listen(state.near, error.power, state.residual, noise)
-    residual.learn(state.residual, state.near.error, noise, state.near.talks[0])
-    comfort.track(state.comfort, error.power, state.residual.power)
-    _rescale_taps(state)
+    if not alignment.guards(state.alignment):
+        residual.learn(state.residual, state.near.error, noise, state.near.talks[0].now)
+        _rescale_taps(state)
 
 
 @kernel
 def _rescale_taps(state: State) -> None:
-    """Take excess doubt out of them, and a lasting change of volume into them."""
-    volume = state.tracker.values[VOLUME]
+    """Take excess variance out of them, and a lasting change of volume into them."""
+    volume = state.tracker.values[0].volume
     tempering = lock.tempering(state.lock, volume * volume * voice_power(state.taps.unsure))
-    due = (state.counts[HOPS] % ABSORB_HOPS == 0) & (abs(volume - 1) > ABSORB_BEYOND)
+    due = (state.counts[0].hops % ABSORB_HOPS == 0) & (abs(volume - 1) > ABSORB_BEYOND)
+    due &= state.alignment[0].in_doubt == 0  # a volume near 0 would erase the room
     absorbed = volume ** (ABSORB_SHARE * due)
     if due or tempering < 1:
         taps.rescale(state.taps, state.prior, absorbed, tempering * absorbed * absorbed)
-        state.tracker.values[VOLUME] /= absorbed
+        state.tracker.values[0].volume /= absorbed
+        state.alignment[0].volume /= absorbed
 
 
 @kernel
 def _suppress(state: State, spectrum: Spectra) -> bool:
     """Write the result. Returns whether it is mostly what the taps left."""
-    error, talks = state.error, state.near.talks[0]
+    error, talks = state.error, state.near.talks[0].now
     frame.limit_boost(state.heard, error, state.work)
     heard_around = state.work[0]
     suppressor.shape(state.suppressor, error.power, state.residual.power, talks)
@@ -233,13 +219,13 @@ def _suppress(state: State, spectrum: Spectra) -> bool:
     if talks == 0:
         left = kept + voice_power(state.comfort.noise)
         meter.add(state.meter, voice_power(state.heard.power), left)
-    return kept > TEACHES_ABOVE * voice_power(error.power)
+    return kept > ADAPTS_ABOVE * voice_power(error.power)
 
 
-def reading(state: State, loud: Played) -> tuple[float, float] | None:
+def reading(state: State, far: Played) -> tuple[float, float] | None:
     """The dB removed and the delay in hops, while there is an echo. For any thread."""
-    if state.lock.counts[MODE] != FOLLOWING:
+    if state.lock[0]["mode"] != lock.FOLLOWING:
         return None
-    first_tap = loud.counts[played.AHEAD] / loud.hop - state.tracker.values[SHIFT]
+    first_tap = far.counts[played.AHEAD] / far.hop - state.tracker.values[0]["shift"]
     hops = first_tap + history.LAGS[meter.strongest_tap(state.taps)]
     return meter.removed_db(state.meter), float(hops)

@@ -8,21 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from livederev.dsp.adaptive import frame
+from livederev.dsp import wide
 from livederev.dsp.adaptive.frame import Frame
-from livederev.dsp.adaptive.kalman import ROW, get, put
-from livederev.dsp.echo import played
-from livederev.dsp.kernel import Doubles, Integers, Singles, aligned_zeros, kernel
-from livederev.dsp.lanes import LANES, everywhere, total
+from livederev.dsp.echo import reference
+from livederev.dsp.echo.reference import Reference
+from livederev.dsp.kernel import Doubles, Record, Singles, aligned_zeros, kernel, record
+from livederev.dsp.lanes import total
 
-LATEST = 66  # hops: 500 ms, and the few by which a room's loudest sound may trail its first
+LATEST = reference.LONGEST_DELAY
 # The microphone may also come first: people listen to their own voice, and far ends send it back.
 EARLIEST = -16
 LAGS = LATEST - EARLIEST + 1
 SLOTS = LATEST + 1
+FOCUS_LAGS = 80  # which suffice while the delay is known, and cost less
 # Every second bin from 250 to 3200 Hz, which every rate has and every loudspeaker plays.
-FIRST_BIN, STRIDE, TILES = 8, 2, 6
-END_BIN = FIRST_BIN + STRIDE * TILES * LANES
+FIRST_BIN, STRIDE, BINS = 8, 2, 48
 
 # Onsets count for most: they reach the microphone by the direct way, and a hum has none.
 PAST_RATE = np.float32(0.3)
@@ -35,66 +35,84 @@ CAUTION = 24.0  # added to what chance would give, so that the first frames prov
 # the mean, and from the score a window's length sooner.
 STANDS_OUT = 1.5
 SOONER = 4  # hops
-REST_HOPS = 2 * SLOTS  # of a silent loudspeaker, after which nothing is left to find
+CHANCE = 1.5  # the mean score of two voices. What a shared hum adds to it is discounted.
+# A held note agrees at all lags up to the echo's, and less at the negative ones. So a plateau that
+# no two voices reach by chance is an echo too, whose lag is a window's length before its edge.
+NOTE_SCORE = 4.6
+NOTE_OVER_BEFORE = 1.1
+PLATEAU, FOOT, SLOPE_HOPS = 0.85, 0.3, 24  # shares of the peak, and how far apart they may lie
+# Beyond 500 ms echoes are rare, and twice as many lags can agree by chance.
+LATE_LAG, LATE_PENALTY = 66, 0.5
+REST_HOPS = SLOTS + 64  # of a silent far end, after which nothing is left to find
 _SILENT_POWER = np.float32(1e-14)
 
-MICROPHONE, LOUDSPEAKER = 0, 1
-HOPS, SILENT = 0, 1
+MICROPHONE, FAR_END = 0, 1
 
 
 class Finder(NamedTuple):
-    """kalman.py describes a row."""
+    """An axis of 2 before BINS holds the real and the imaginary parts."""
 
-    past: Singles  # (2, TILES * LANES) smoothed power, by MICROPHONE and LOUDSPEAKER
-    units: Singles  # (2, SLOTS, TILES, row) a ring of frames for each
-    sums: Singles  # (LAGS, TILES, row)
+    past: Singles  # (2, BINS) smoothed power, by MICROPHONE and FAR_END
+    units: Singles  # (2, SLOTS, 2, BINS) a ring of frames for each
+    sums: Singles  # (LAGS, 2, BINS)
     chance: Doubles  # (LAGS,)
     scores: Doubles  # (LAGS,) from EARLIEST on: near 2 by chance, and tens for a clear echo
-    counts: Integers  # HOPS so far, and for how many the loudspeaker has been SILENT
-    source: Frame  # (END_BIN,) scratch
+    counts: (
+        Record  # the `hops` so far, and the `first` and the `end` of the lags in use, as indexes
+    )
 
 
 def create() -> Finder:
     return Finder(
-        np.zeros((2, TILES * LANES), np.float32),
-        aligned_zeros((2, SLOTS, TILES, ROW), np.float32),
-        aligned_zeros((LAGS, TILES, ROW), np.float32),
+        np.zeros((2, BINS), np.float32),
+        aligned_zeros((2, SLOTS, 2, BINS), np.float32),
+        aligned_zeros((LAGS, 2, BINS), np.float32),
         np.zeros(LAGS),
         np.zeros(LAGS),
-        np.array([0, REST_HOPS]),
-        frame.create(END_BIN),
+        record(hops=0, first=0, end=LAGS),
     )
 
 
 @kernel
 def forget(state: Finder) -> None:
-    state.sums[:] = 0.0
-    state.chance[:] = 0.0
-    state.scores[:] = 0.0
+    for i in range(LAGS):
+        _forget_lag(state, i)
 
 
 @kernel
-def observe(state: Finder, loud: played.Played, now: int, rest: Frame, heard: Singles) -> None:
-    """Take in the microphone's frame that ends at sample `now`.
+def _forget_lag(state: Finder, i: int) -> None:
+    state.sums[i] = 0.0
+    state.chance[i] = state.scores[i] = 0.0
+
+
+@kernel
+def focus(state: Finder, lag: int, narrows: bool) -> None:
+    """Look at FOCUS_LAGS around `lag`, if it `narrows`, and otherwise at all."""
+    counts = state.counts[0]
+    first = min(max(lag - EARLIEST - FOCUS_LAGS // 2, 0), LAGS - FOCUS_LAGS) if narrows else 0
+    end = first + FOCUS_LAGS if narrows else LAGS
+    if first != counts.first or end != counts.end:
+        for i in range(LAGS):
+            if not first <= i < end:
+                _forget_lag(state, i)
+    counts.first, counts.end = first, end
+
+
+@kernel
+def observe(state: Finder, far: Reference, rest: Frame, heard: Singles) -> None:
+    """Take in the microphone's newest frame, and the far end's.
 
     rest  : that frame, without as much of the echo as is known.
     heard : (bins,) its power with the echo.
     """
-    source, counts = state.source, state.counts
-    counts[HOPS] += 1
-    counts[SILENT] += 1
-    if played.read(loud, played.BLEND, now, float(loud.counts[played.AHEAD]), source):
-        counts[SILENT] = 0
-    else:
-        source.real[:] = 0.0
-        source.imag[:] = 0.0
-    frame.measure_power(source)
-    slot = counts[HOPS] % SLOTS
+    source, counts, silent = far.blend, state.counts[0], reference.silent_hops(far)
+    counts.hops += 1
+    slot = counts.hops % SLOTS
     _units(rest, heard, state.past[MICROPHONE], state.units[MICROPHONE, slot])
-    _units(source, source.power, state.past[LOUDSPEAKER], state.units[LOUDSPEAKER, slot])
-    if counts[SILENT] < REST_HOPS:
+    _units(source, source.power, state.past[FAR_END], state.units[FAR_END, slot])
+    if silent < REST_HOPS:
         _correlate(state, slot)
-    elif counts[SILENT] == REST_HOPS:
+    elif silent == REST_HOPS:
         forget(state)
 
 
@@ -107,22 +125,20 @@ def _correlate(state: Finder, now: int) -> None:
     chance     = MEMORY^2 chance + sum(|c|^2)
     score[lag] = sum(|sums[lag]|^2) / (chance + CAUTION)
     """
-    keep, tiny = everywhere(MEMORY), everywhere(1e-12)  # which keeps denormals out of the sums
-    for i in range(LAGS):
+    keep, tiny = wide.everywhere(MEMORY), wide.everywhere(1e-12)  # which keeps denormals out
+    for i in range(state.counts[0].first, state.counts[0].end):
         lag = i + EARLIEST
         early = now - abs(lag) + SLOTS * (now < abs(lag))
         mic = state.units[MICROPHONE, now if lag >= 0 else early]
-        loud, sums = state.units[LOUDSPEAKER, early if lag >= 0 else now], state.sums[i]
-        added = power = everywhere(0.0)
-        for tile in range(TILES):
-            (y_re, y_im), (x_re, x_im), (s_re, s_im) = (
-                get(mic, tile),
-                get(loud, tile),
-                get(sums, tile),
-            )
+        far, sums = state.units[FAR_END, early if lag >= 0 else now], state.sums[i]
+        added = power = wide.everywhere(0.0)
+        for j in range(0, BINS, wide.WIDTH):
+            y_re, y_im = wide.load(mic, j), wide.load(mic, BINS + j)
+            x_re, x_im = wide.load(far, j), wide.load(far, BINS + j)
             c_re, c_im = y_re * x_re + y_im * x_im + tiny, y_im * x_re - y_re * x_im + tiny
-            s_re, s_im = keep * s_re + c_re, keep * s_im + c_im
-            put(sums, tile, s_re, s_im)
+            s_re, s_im = keep * wide.load(sums, j) + c_re, keep * wide.load(sums, BINS + j) + c_im
+            wide.store(sums, j, s_re)
+            wide.store(sums, BINS + j, s_im)
             added += c_re * c_re + c_im * c_im
             power += s_re * s_re + s_im * s_im
         state.chance[i] = MEMORY * MEMORY * state.chance[i] + total(added)
@@ -135,26 +151,35 @@ def _units(z: Frame, heard: Singles, past: Singles, units: Singles) -> None:
 
     and then  past += PAST_RATE (p - past)
     """
-    for tile in range(TILES):
-        for lane in range(LANES):
-            j = tile * LANES + lane
-            k = FIRST_BIN + STRIDE * j
-            real, imag = z.real[k], z.imag[k]
-            power = max(real * real + imag * imag, HEARD_SHARE * heard[k]) + _SILENT_POWER
-            scale = np.float32(1) / np.sqrt(power + PAST_WEIGHT * past[j])
-            units[tile, lane], units[tile, LANES + lane] = scale * real, scale * imag
-            past[j] += PAST_RATE * (power - past[j])
+    for j in range(BINS):
+        k = FIRST_BIN + STRIDE * j
+        real, imag = z.real[k], z.imag[k]
+        power = max(real * real + imag * imag, HEARD_SHARE * heard[k]) + _SILENT_POWER
+        scale = np.float32(1) / np.sqrt(power + PAST_WEIGHT * past[j])
+        units[0, j], units[1, j] = scale * real, scale * imag
+        past[j] += PAST_RATE * (power - past[j])
 
 
 @kernel
 def best(state: Finder) -> tuple[int, float]:
-    """The likeliest lag of an echo, and its score, which is 0 if it is no peak of its own."""
-    scores, peak, mean, before = state.scores, -EARLIEST, 0.0, 0.0
-    for i in range(LAGS):
-        mean += scores[i] / LAGS
+    """The likeliest lag of an echo, and its score, which is 0 if the scores show no beginning."""
+    scores, first, end = state.scores, state.counts[0].first, state.counts[0].end
+    peak, mean, before = max(first, -EARLIEST), 0.0, 0.0
+    for i in range(first, end):
+        mean += scores[i]
         if i < -EARLIEST:
             before = max(before, scores[i])
         elif scores[i] > scores[peak]:
             peak = i
-    score, around = scores[peak], max(mean, scores[peak - SOONER])
-    return peak + EARLIEST, score if score > max(STANDS_OUT * around, before) else 0.0
+    mean /= end - first
+    score = scores[peak]
+    if score > max(STANDS_OUT * max(mean, scores[max(peak - SOONER, first)]), before):
+        discount = max(mean - CHANCE, 0.0) + LATE_PENALTY * (peak + EARLIEST > LATE_LAG)
+        return peak + EARLIEST, score - discount
+    if score > max(NOTE_SCORE, NOTE_OVER_BEFORE * before):
+        edge = end - 1
+        while scores[edge] < PLATEAU * score:
+            edge -= 1
+        if scores[min(edge + SLOPE_HOPS, end - 1)] < FOOT * score:
+            return max(edge + EARLIEST - SOONER, 0), score
+    return peak + EARLIEST, 0.0

@@ -1,25 +1,24 @@
 """Decides whether there is an echo to cancel, and when to begin again with empty taps.
 
 SEARCHING   No echo has been found. The microphone passes untouched, as it must with headphones.
-TRYING      One may have been. It is removed at once, but given up unless more evidence follows.
+PRESUMING   The far end plays only tones, which seem to be heard. Their bins are suppressed.
+TRYING      An echo may have been found. It is removed at once, but given up unless more follows.
 FOLLOWING   The taps predict the echo, and it is removed.
 LOST        What they predict is no longer heard. The microphone passes, and the taps are kept for
             when the loudspeaker is turned up again.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from livederev.dsp.adaptive.frame import Frame
 from livederev.dsp.echo.voice_band import BINS, END_BIN, FIRST_BIN
-from livederev.dsp.kernel import Doubles, Integers, kernel
+from livederev.dsp.kernel import Record, kernel, record
 
-SEARCHING, TRYING, FOLLOWING, LOST = range(4)
+SEARCHING, PRESUMING, TRYING, FOLLOWING, LOST = range(5)
 
 # These are the finder's scores. Unrelated voices reach about 2.8.
 ALARM = 2.5  # above this, what the taps leave still holds echo, so they learn faster
-MOST_ALARM = 10.0
+MAX_ALARM = 10.0
 FOUND = 3.3
 CONFIRMED = 4.5
 # An echo that is on trial is given up after so many hops in which it takes that share of the power.
@@ -30,7 +29,7 @@ STUCK_LEFT = 0.25  # a share of the power
 STUCK_SCORE = 6.0
 REACH = (-2.5, 8.0)  # hops around the direct sound's tap
 # Taps that were learned are not given up for a moment's evidence. These are hops, by mode.
-PATIENCE = (0, 5, 10, 5)
+PATIENCE = (0, 0, 5, 10, 5)
 # These are volumes, as amplitudes beside the one that the taps were learned at.
 LOST_BELOW = 0.3
 BACK_ABOVE = 0.45
@@ -39,94 +38,106 @@ BACK_ABOVE = 0.45
 BACK_SHARE = 0.35
 FITS_BELOW = np.float32(0.25)  # of a bin's power
 
-# Taps cannot be unsure of more than is heard, unless a loud near sound misled their prior. The
-# suppressor would then take everything for echo.
-MOST_UNSURE = 4.0
+# The prediction's variance is capped at this times the microphone's power. A loud near sound at
+# the start can inflate it, and the suppressor would then take everything for echo.
+MAX_VARIANCE = 4.0
 TEMPERING = 0.8  # per hop
 
 POWER_RATE = 0.05  # per hop
 
-MODE, EVIDENCE, UNPROVEN = range(3)
-HEARD, LEFT, UNSURE = range(3)
-
-
-class Lock(NamedTuple):
-    counts: Integers  # the MODE, and hops on end with EVIDENCE for a restart or an UNPROVEN echo
-    powers: Doubles  # smoothed: what is HEARD, what the taps have LEFT, and how UNSURE they are
+Lock = Record
 
 
 def create() -> Lock:
-    return Lock(np.array([SEARCHING, 0, 0]), np.zeros(3))
+    return record(
+        mode=SEARCHING,
+        restart_hops=0,  # on end, with evidence for a restart
+        unproven_hops=0,  # of a trial
+        heard=0.0,  # smoothed powers: the microphone's,
+        left=0.0,  # what the taps leave of it,
+        variance=0.0,  # and their prediction's variance
+    )
+
+
+@kernel
+def has_taps(state: Lock) -> bool:
+    return bool(state[0].mode >= TRYING)
 
 
 @kernel
 def cancels(state: Lock) -> bool:
-    return bool(state.counts[MODE] == TRYING or state.counts[MODE] == FOLLOWING)
+    return bool(state[0].mode == TRYING or state[0].mode == FOLLOWING)
 
 
 @kernel
 def weigh(state: Lock, heard: float, left: float, residual: float) -> None:
     """Take in a frame's powers: with the echo, after the taps, and of the echo that they leave."""
-    state.counts[UNPROVEN] += residual > TRIAL_SHARE * heard
-    state.powers[HEARD] += POWER_RATE * (heard - state.powers[HEARD])
-    state.powers[LEFT] += POWER_RATE * (left - state.powers[LEFT])
+    it = state[0]
+    it.unproven_hops += residual > TRIAL_SHARE * heard
+    it.heard += POWER_RATE * (heard - it.heard)
+    it.left += POWER_RATE * (left - it.left)
 
 
 @kernel
-def tempering(state: Lock, unsure: float) -> float:
-    """Take in the variance of a frame's prediction, and return what to scale the taps' doubt by."""
-    powers = state.powers
-    powers[UNSURE] += POWER_RATE * (unsure - powers[UNSURE])
-    factor = TEMPERING if powers[UNSURE] > MOST_UNSURE * powers[HEARD] else 1.0
-    powers[UNSURE] *= factor
+def tempering(state: Lock, variance: float) -> float:
+    """Take in the variance of a frame's prediction, and return what to scale the taps' own by."""
+    it = state[0]
+    it.variance += POWER_RATE * (variance - it.variance)
+    factor = TEMPERING if it.variance > MAX_VARIANCE * it.heard else 1.0
+    it.variance *= factor
     return factor
 
 
 @kernel
 def restarts(state: Lock, score: float, offset: float) -> bool:
     """Whether to begin anew, for an echo that is `offset` hops later than the taps have it."""
-    counts = state.counts
-    evidence, in_reach = score > FOUND, REACH[0] < offset < REACH[1]
-    if counts[MODE] == TRYING:
+    it = state[0]
+    evidence, in_reach = score > FOUND and it.mode != PRESUMING, REACH[0] < offset < REACH[1]
+    if it.mode == TRYING:
         evidence = evidence and not in_reach
-    elif counts[MODE] == FOLLOWING:
-        much_left = state.powers[LEFT] > STUCK_LEFT * state.powers[HEARD]
+    elif it.mode == FOLLOWING:
+        much_left = it.left > STUCK_LEFT * it.heard
         evidence = evidence and much_left and (score > STUCK_SCORE or not in_reach)
-    counts[EVIDENCE] = counts[EVIDENCE] + 1 if evidence else 0
-    if counts[EVIDENCE] <= PATIENCE[counts[MODE]]:
+    it.restart_hops = it.restart_hops + 1 if evidence else 0
+    if it.restart_hops <= PATIENCE[it.mode]:
         return False
-    counts[MODE], counts[EVIDENCE], counts[UNPROVEN] = TRYING, 0, 0
+    it.mode, it.restart_hops, it.unproven_hops = TRYING, 0, 0
     return True
 
 
 @kernel
 def confirms(state: Lock, score: float, offset: float) -> bool:
     """End a trial, one way or the other. True at the hop at which the echo is confirmed."""
-    counts = state.counts
-    if counts[MODE] != TRYING:
+    it = state[0]
+    if it.mode != TRYING:
         return False
     if score > FOUND and REACH[0] < offset < REACH[1]:
-        counts[MODE], counts[UNPROVEN] = FOLLOWING if score > CONFIRMED else TRYING, 0
-    elif counts[UNPROVEN] > TRIAL_HOPS:
-        counts[MODE] = SEARCHING
-    return bool(counts[MODE] == FOLLOWING)
+        it.mode, it.unproven_hops = FOLLOWING if score > CONFIRMED else TRYING, 0
+    elif it.unproven_hops > TRIAL_HOPS:
+        it.mode = SEARCHING
+    return bool(it.mode == FOLLOWING)
 
 
 @kernel
-def loses(state: Lock, volume: float) -> bool:
-    """Move between FOLLOWING and LOST. True at the hop at which the echo is lost."""
-    if state.counts[MODE] == FOLLOWING and volume < LOST_BELOW:
-        state.counts[MODE] = LOST
+def loses(state: Lock, volume: float, fits: bool, has_failed: bool) -> bool:
+    """Move between FOLLOWING and LOST. True at the hop at which the echo is lost.
+
+    A low volume alone loses nothing: the delay may have jumped, or a gain control turned it down.
+    The last two arguments are alignment.py's verdicts on the prediction.
+    """
+    it = state[0]
+    if it.mode == FOLLOWING and volume < LOST_BELOW and has_failed:
+        it.mode = LOST
         return True
-    if state.counts[MODE] == LOST and volume > BACK_ABOVE:
-        state.counts[MODE] = FOLLOWING
+    if it.mode == LOST and (fits or volume > BACK_ABOVE):
+        it.mode = FOLLOWING
     return False
 
 
 @kernel
 def is_back(state: Lock, heard: Frame, echo: Frame) -> bool:
     """Whether, while LOST,  |heard - echo|^2 < FITS_BELOW |heard|^2  in BACK_SHARE of the bins."""
-    if state.counts[MODE] != LOST:
+    if state[0].mode != LOST:
         return False
     fitting = 0
     for k in range(FIRST_BIN, END_BIN):
@@ -136,8 +147,6 @@ def is_back(state: Lock, heard: Frame, echo: Frame) -> bool:
 
 
 @kernel
-def alarm(state: Lock, score: float) -> np.float32:
-    """clip(score - ALARM, 0, MOST_ALARM), once the finder looks at what the taps leave."""
-    if state.counts[MODE] != FOLLOWING:
-        return np.float32(0)
-    return np.float32(min(max(score - ALARM, 0.0), MOST_ALARM))
+def alarm(state: Lock, score: float) -> float:
+    """clip(score - ALARM, 0, MAX_ALARM), once the finder looks at what the taps leave."""
+    return min(max(score - ALARM, 0.0), MAX_ALARM) if state[0].mode == FOLLOWING else 0.0

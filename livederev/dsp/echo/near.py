@@ -6,7 +6,7 @@ import numpy as np
 
 from livederev.dsp.echo.residual import DIRECT, MEAN, Residual
 from livederev.dsp.echo.voice_band import BINS, END_BIN, FIRST_BIN
-from livederev.dsp.kernel import Doubles, Singles, kernel
+from livederev.dsp.kernel import Record, Singles, kernel, record
 
 _ONE = np.float32(1)
 _MOST_RATIO = np.float32(1e4)  # whose square is still finite
@@ -19,30 +19,45 @@ UNDER_MEAN = np.float32(0.005)
 LEAST_SHARE = 0.011
 SHARE_SPAN = 0.2
 RELEASE = 0.007  # per hop: 1.1 s from sure to silent, which bridges the gaps between words
+# A jump of the echo's delay looks like a talker who begins. So a verdict can be taken back, until a
+# slower one has caught up with it.
+SETTLING_RATE = 0.02  # per hop
+BEGUN_ABOVE = 0.15  # the gap between the two
 
 
 class Near(NamedTuple):
     error: Singles  # (bins,) the power that the taps leave, smoothed over time
-    talks: Doubles  # (1,) the result: how surely, from 0 to 1
+    talks: Record  # the result: how surely `now`, from 0 to 1, and how much of that is `settled`
 
 
 def create(bins: int) -> Near:
-    return Near(np.zeros(bins, np.float32), np.zeros(1))
+    return Near(np.zeros(bins, np.float32), record(now=0.0, settled=0.0))
 
 
 @kernel
 def restart(state: Near) -> None:
     state.error[:] = 0.0
-    state.talks[0] = 0.0
+    state.talks[0].now = state.talks[0].settled = 0.0
+
+
+@kernel
+def retract(state: Near) -> None:
+    state.talks[0].now = state.talks[0].settled
+
+
+@kernel
+def has_just_begun(state: Near) -> bool:
+    return bool(state.talks[0].now - state.talks[0].settled > BEGUN_ABOVE)
 
 
 @kernel
 def listen(state: Near, error: Singles, model: Residual, noise: Singles) -> None:
     """With Y the smoothed `error`, and X, S and m as in residual.py:
 
-    r     = Y / (STANDS_OUT (X + UNDER_BIN S[DIRECT] + UNDER_MEAN m))
-    share = mean(r^2 / (1 + r^2)),  over the voice's band
-    talks = max(clip((share - LEAST_SHARE) / SHARE_SPAN, 0, 1), talks - RELEASE)
+    r       = Y / (STANDS_OUT (X + UNDER_BIN S[DIRECT] + UNDER_MEAN m))
+    share   = mean(r^2 / (1 + r^2)),  over the voice's band
+    now     = max(clip((share - LEAST_SHARE) / SHARE_SPAN, 0, 1), now - RELEASE)
+    settled = min(now, settled + SETTLING_RATE)
     """
     smoothed, power, direct = state.error, model.power, model.sources[DIRECT]
     for k in range(len(error)):
@@ -52,5 +67,6 @@ def listen(state: Near, error: Singles, model: Residual, noise: Singles) -> None
         expected = power[k] + noise[k] + UNDER_BIN * direct[k] + all_over
         ratio = min(smoothed[k] / (STANDS_OUT * expected), _MOST_RATIO)
         explained += _ONE / (_ONE + ratio * ratio)
-    talks = min(max((1 - explained / BINS - LEAST_SHARE) / SHARE_SPAN, 0.0), 1.0)
-    state.talks[0] = max(talks, state.talks[0] - RELEASE)
+    talks, share = state.talks[0], 1 - explained / BINS
+    talks.now = max(min(max((share - LEAST_SHARE) / SHARE_SPAN, 0.0), 1.0), talks.now - RELEASE)
+    talks.settled = min(talks.now, talks.settled + SETTLING_RATE)

@@ -9,10 +9,8 @@ from livederev.dsp import fft, stft
 from livederev.dsp.adaptive.frame import Frame
 from livederev.dsp.kernel import Doubles, Integers, Singles, Spectra, kernel
 
-# The taps work on MID and SIDE. The finder has one look at both, in a BLEND in which no channel
-# cancels another.
-MID, SIDE, BLEND = 0, 1, 2
-KEPT_HOPS = 192  # the latest echo, the longest filter and a block, and room for a live run's jitter
+MID, SIDE = 0, 1
+KEPT_HOPS = 320  # the latest echo, the longest filter and a block, and room for a live run's jitter
 WRITTEN, REPLACED, AHEAD = 0, 1, 2
 _FAINTEST = np.float32(1e-9)  # an amplitude: 220 dB down, where products would turn denormal
 
@@ -20,9 +18,9 @@ _FAINTEST = np.float32(1e-9)  # an amplitude: 220 dB down, where products would 
 class Played(NamedTuple):
     """All microphones share one. Sample t lies at t modulo the ring's length."""
 
-    ring: Singles  # (3, samples) by MID, SIDE and BLEND
+    ring: Singles  # (2, samples) by MID and SIDE
     counts: Integers  # samples: WRITTEN and REPLACED so far, and how far AHEAD of the microphone's
-    sounded: Integers  # (3,) for each, what WRITTEN was after its last sample that was not 0
+    sounded: Integers  # (2,) for each, what WRITTEN was after its last sample that was not 0
     hop: int
     in_step: bool  # whether it comes sample for sample with the microphone's
     analysis: Doubles  # (window,)
@@ -33,9 +31,9 @@ class Played(NamedTuple):
 
 def create(framing: stft.Framing, in_step: bool) -> Played:
     return Played(
-        np.zeros((3, KEPT_HOPS * framing.hop), np.float32),
+        np.zeros((2, KEPT_HOPS * framing.hop), np.float32),
         np.zeros(3, np.int64),
-        np.full(3, -KEPT_HOPS * framing.hop),
+        np.full(2, -KEPT_HOPS * framing.hop),
         framing.hop,
         in_step,
         framing.analysis,
@@ -47,7 +45,7 @@ def create(framing: stft.Framing, in_step: bool) -> Played:
 
 @kernel
 def write(played: Played, samples: Doubles, channels: int, full_scale: float) -> None:
-    """mid, side = (left + right) / 2, (left - right) / 2,  blend = mid + side / 3
+    """mid, side = (left + right) / 2, (left - right) / 2
 
     What is not sound becomes silence.
     samples : (frames * channels,) interleaved. Odd channels add up to left, and even ones to right.
@@ -69,19 +67,17 @@ def write(played: Played, samples: Doubles, channels: int, full_scale: float) ->
         if channels == 1:
             mid, side = 2 * mid, 0.0
         ring[MID, place], ring[SIDE, place] = scale * mid, scale * side
-        ring[BLEND, place] = scale * (mid + side * (1 / 3))
         last_mid = first + t + 1 if mid else last_mid
         last_side = first + t + 1 if side else last_side
         place = place + 1 if place + 1 < ring.shape[1] else 0
     played.sounded[MID], played.sounded[SIDE] = last_mid, last_side
-    played.sounded[BLEND] = max(last_mid, last_side)
     counts[WRITTEN] += frames
     counts[REPLACED] += replaced
 
 
 @kernel
-def hops_ahead(played: Played) -> float:
-    return float(played.counts[AHEAD] / played.hop)
+def hops_ahead(played: Played) -> int:
+    return int((played.counts[AHEAD] + played.hop // 2) // played.hop)
 
 
 @kernel

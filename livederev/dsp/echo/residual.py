@@ -96,14 +96,13 @@ def follow(state: Residual, echo: Singles, unsure: Singles, scale: np.float32) -
 
 @kernel
 def estimate(state: Residual, distrust: np.float32, spill: np.float32) -> None:
-    """power = sum(H[j] S[j]) + distrust S[DIRECT] + spill m
+    """power = sum(H[j] S[j]) + distrust S[DIRECT] + spill
 
     The last two are for moments at which the prediction is known to be worse than usual.
     """
     power, direct = state.power, state.sources[DIRECT]
-    all_over = spill * np.float32(state.levels[MEAN])
     for k in range(len(power)):
-        power[k] = distrust * direct[k] + all_over
+        power[k] = distrust * direct[k] + spill
     for j in range(len(state.sources)):
         source, weight = state.sources[j], state.weights[j]
         for k in range(len(power)):

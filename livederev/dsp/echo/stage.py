@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp import fft, stft
-from livederev.dsp.echo import canceller, played
+from livederev.dsp.echo import canceller, played, state
 from livederev.dsp.echo.played import Played
 from livederev.dsp.kernel import Doubles, Integers, kernel
 from livederev.dsp.packed import Packed
@@ -13,7 +13,7 @@ from livederev.dsp.workspace import Workspace
 
 
 class Microphone(NamedTuple):
-    canceller: canceller.State
+    canceller: state.State
     near: stft.Rings  # the sound with its room but without the echo, whose loudness is kept
 
 
@@ -29,7 +29,7 @@ def create(
     framing: stft.Framing, channels: int, in_step: bool = True, later: int = 0
 ) -> Packed[Echo]:
     """The near sound comes `later` samples after the method's own output."""
-    each = Packed([Microphone(canceller.create(framing), stft.create(framing, later))] * channels)
+    each = Packed([Microphone(state.create(framing), stft.create(framing, later))] * channels)
     unused = np.zeros(stft.BATCH * framing.hop)
     return Packed([Echo(played.create(framing, in_step), each, unused)])
 
@@ -53,8 +53,8 @@ def cancel(
 
     adapts : (BATCH,) a result: 0 for each frame that no room should be learned from.
     """
-    state, near = echo[0].microphones[channel]
-    canceller.cancel(state, echo[0].played, space.frames, space.spectra, count, adapts)
+    own, near = echo[0].microphones[channel]
+    canceller.cancel(own, echo[0].played, space.frames, space.spectra, count, adapts)
     if keeps_near:
         _add_near_sound(near, space, count)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from livederev.dsp.adaptive.frame import Frame, measure_power
 from livederev.dsp.adaptive.kalman import ROW, get, put
-from livederev.dsp.echo.history import LAGS, History, sounding
+from livederev.dsp.echo.history import HOPS, LAGS, History, sounding
 from livederev.dsp.echo.prior import Prior
 from livederev.dsp.kernel import Integers, Singles, aligned_zeros, kernel
 from livederev.dsp.lanes import LANES, everywhere, load, store
@@ -19,6 +19,7 @@ _ONE, _TINY = np.float32(1), np.float32(1e-18)
 
 # (bin, taps used below it). Rooms die away sooner at high frequencies, where voices are weak too.
 TAPS_BELOW = ((128, 48), (256, 36), (384, 18), (1 << 20, 12))
+EVERY_HOP_TILES = 33  # up to 8 kHz. Those above learn from every second frame, which overlap too.
 
 # The near voice is the filter's noise. Its power is taken to be the error's own, smoothed over
 # time, which is all that holds the taps still while both ends talk.
@@ -101,18 +102,22 @@ def predict(state: Taps, past: History, echo: Frame) -> None:
 
 
 @kernel
-def subtract(state: Taps, heard: Frame, echo: Frame, volume: np.float32, error: Frame) -> None:
-    """error = heard - volume * echo,  and
-
-    variance += VARIANCE_RATE (|error|^2 - variance)
-    weight    = 1 / (variance + volume^2 unsure)
-    """
-    variance, weight = state.variance, state.weight
-    for first in range(0, len(weight), LANES):
+def subtract(heard: Frame, echo: Frame, volume: np.float32, error: Frame) -> None:
+    """error = heard - volume * echo"""
+    for first in range(0, len(error.real), LANES):
         scale = everywhere(volume)
         store(error.real, first, load(heard.real, first) - scale * load(echo.real, first))
         store(error.imag, first, load(heard.imag, first) - scale * load(echo.imag, first))
     measure_power(error)
+
+
+@kernel
+def weigh(state: Taps, error: Frame, volume: np.float32) -> None:
+    """variance += VARIANCE_RATE (|error|^2 - variance), and
+
+    weight = 1 / (variance + volume^2 unsure)
+    """
+    variance, weight = state.variance, state.weight
     for k in range(len(weight)):
         variance[k] += VARIANCE_RATE * (error.power[k] - variance[k])
         weight[k] = _ONE / (variance[k] + volume * volume * state.unsure[k] + _TINY)
@@ -122,7 +127,7 @@ def subtract(state: Taps, heard: Frame, echo: Frame, volume: np.float32, error: 
 def learn(
     state: Taps, past: History, prior: Prior, error: Frame, volume: np.float32, alarm: np.float32
 ) -> None:
-    """One Kalman step, on what `subtract` left. With x scaled by the volume:
+    """One Kalman step, on the error that was last weighed. With x scaled by the volume:
 
     w += weight P conj(x) error
     P -= SHRINK weight P^2 |x|^2
@@ -132,10 +137,11 @@ def learn(
     """
     slots, shares, drift = past.slots, prior.shares, everywhere(DRIFT + ALARM_DRIFT * alarm)
     shrink, tiny = everywhere(SHRINK * volume), everywhere(_TINY)
+    tiles = len(state.counts) if past.counts[HOPS] % 2 else min(len(state.counts), EVERY_HOP_TILES)
     for part in range(2):
         if not sounding(past, part):
             continue
-        for tile in range(len(state.counts)):
+        for tile in range(tiles):
             frames, taps = past.frames[part, tile], state.taps[part, tile]
             doubt, first = state.doubt[part, tile], tile * LANES
             e_re, e_im = load(error.real, first), load(error.imag, first)

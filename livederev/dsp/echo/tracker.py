@@ -1,7 +1,7 @@
 """Follows what changes the whole echo at once: the loudspeaker's clock, and its volume.
 
 The taps would need seconds for either, each by itself. All bins together tell in a few frames.
-Each has a small Kalman filter. Times are in hops, and a pace is in hops per hop.
+Each has a small Kalman filter. Times are in hops, and clock drift is in hops per hop.
 """
 
 import math
@@ -10,58 +10,78 @@ from typing import NamedTuple
 import numpy as np
 
 from livederev.dsp.adaptive.frame import Frame
-from livederev.dsp.kernel import Doubles, Singles, kernel
+from livederev.dsp.kernel import Record, Singles, kernel, record
 
 END_BIN = 192  # 6 kHz, above which a voice has little to tell
 
 # These are standard deviations.
-PACE_SPREAD = 1e-4  # between two sound cards
-PACE_WANDER = 5e-7  # in a hop, as are the next two
+DRIFT_SPREAD = 1e-4  # between two sound cards
+ALIGNER_SPREAD = 1e-3  # of the shift after a jump
+DRIFT_WANDER = 5e-7  # in a hop, as are the next two
 JITTER = 1e-5
 VOLUME_WANDER = 0.003
-MOST_PACE = 4e-3  # beyond any sound card
-MOST_SHIFT_DOUBT = 1e-3  # a variance. Beyond it the highest bins' phases may have wrapped.
+MAX_DRIFT = 4e-3  # beyond any sound card
+MAX_SHIFT_VARIANCE = 1e-3  # beyond which the highest bins' phases may have wrapped
 # Overlapping frames and neighbouring bins repeat each other, so their evidence counts this much.
 CLOCK_TRUST = 0.1
 VOLUME_TRUST = 0.1
-# A hand on the volume is no wandering. It shows as a recent pull of so many standard deviations.
+# A hand on the volume is no wandering. It shows as a recent innovation of so many deviations.
 RECENT_RATE = 0.3
-SURPRISE = 6.0
-JUMP = 0.02  # the share of that pull's square which is then added to the doubt, each hop
-
-# SHIFT is how far the history is read ahead of the microphone. A DOUBT is a (co)variance.
-SHIFT, PACE, SHIFT_DOUBT, BOTH_DOUBT, PACE_DOUBT, VOLUME, VOLUME_DOUBT, PULL, PULL_WEIGHT = range(9)
+SURPRISE = 5.0
+SURPRISE_SHARE = 0.1  # of that innovation's square, which is then added to the variance, each hop
+SWING_DECAY = 0.95  # per hop
+# Automatic gain control swings again and again, and also in pauses, where nothing shows it.
+USUAL_SWING_RATE = 0.002  # per hop: 4 s
+SWING_SHARE = 0.04  # of the usual swing, which is added to the volume's relative variance each hop
+_TINY = 1e-12
 
 
 class Tracker(NamedTuple):
-    values: Doubles
+    values: Record
     turn: float  # radians by which bin 1 turns in a hop
 
 
 def create(hop: int, fft_size: int) -> Tracker:
-    values = np.zeros(PULL_WEIGHT + 1)
-    values[VOLUME] = 1
+    values = record(
+        shift=0.0,  # how far the history is read ahead of the microphone
+        drift=0.0,
+        shift_variance=0.0,
+        covariance=0.0,
+        drift_variance=0.0,
+        volume=1.0,
+        volume_variance=0.0,
+        innovation=0.0,  # the volume's, smoothed over time, and times its weight
+        innovation_weight=0.0,
+        swing=0.0,  # the square of its last surprise, relative to the volume, up to 1
+        usual_swing=0.0,
+    )
     return Tracker(values, 2 * math.pi * hop / fft_size)
 
 
 @kernel
+def jump(state: Tracker, shift: float, volume: float) -> None:
+    it = state.values[0]
+    it.shift, it.shift_variance, it.volume = shift, ALIGNER_SPREAD**2, volume
+    it.covariance = it.volume_variance = it.innovation = it.innovation_weight = it.swing = 0.0
+
+
+@kernel
 def restart(state: Tracker, shift: float) -> None:
-    """The pace is kept, as the best guess."""
-    values = state.values
-    values[SHIFT], values[VOLUME], values[PACE_DOUBT] = shift, 1.0, PACE_SPREAD**2
-    values[SHIFT_DOUBT] = values[BOTH_DOUBT] = values[VOLUME_DOUBT] = 0.0
-    values[PULL] = values[PULL_WEIGHT] = 0.0
+    """For new taps, which make any shift exact. The drift is kept, as the best guess."""
+    jump(state, shift, 1.0)
+    state.values[0].shift_variance, state.values[0].drift_variance = 0.0, DRIFT_SPREAD**2
 
 
 @kernel
 def advance(state: Tracker) -> None:
-    """shift += pace, at every hop. So the clocks are followed through a pause, with more doubt."""
-    values = state.values
-    values[SHIFT] += values[PACE]
-    if values[SHIFT_DOUBT] < MOST_SHIFT_DOUBT:
-        values[SHIFT_DOUBT] += 2 * values[BOTH_DOUBT] + values[PACE_DOUBT] + JITTER**2
-        values[BOTH_DOUBT] += values[PACE_DOUBT]
-        values[PACE_DOUBT] += PACE_WANDER**2
+    """shift += drift, at every hop. So the clocks are followed through a pause too."""
+    it = state.values[0]
+    it.shift += it.drift
+    if it.shift_variance < MAX_SHIFT_VARIANCE:
+        it.shift_variance += 2 * it.covariance + it.drift_variance + JITTER**2
+        it.covariance += it.drift_variance
+        it.drift_variance += DRIFT_WANDER**2
+    it.volume_variance = min(it.volume_variance + SWING_SHARE * it.usual_swing * it.volume**2, 1.0)
 
 
 @kernel
@@ -74,37 +94,43 @@ def follow(state: Tracker, echo: Frame, error: Frame, weight: Singles, audible: 
     weight  : (bins,) 1 / the noise's power.
     audible : False for a muted loudspeaker, whose clock would only be led astray.
     """
-    along = across = power = swing = np.float32(0)
+    along = across = power = moment = np.float32(0)
     for k in range(min(END_BIN, len(weight))):
         w, place = weight[k], np.float32(np.int32(k))
         along += w * (echo.real[k] * error.real[k] + echo.imag[k] * error.imag[k])
         across += w * place * (echo.real[k] * error.imag[k] - echo.imag[k] * error.real[k])
         power += w * echo.power[k]
-        swing += w * place * place * echo.power[k]
-    slope = state.turn * state.values[VOLUME] * audible
-    _correct_clock(state.values, CLOCK_TRUST * slope * across, CLOCK_TRUST * slope * slope * swing)
+        moment += w * place * place * echo.power[k]
+    slope = state.turn * state.values[0].volume * audible
+    _correct_clock(state.values, CLOCK_TRUST * slope * across, CLOCK_TRUST * slope * slope * moment)
     _correct_volume(state.values, float(along), float(power))
 
 
 @kernel
-def _correct_clock(values: Doubles, pull: float, weight: float) -> None:
-    """The shift was seen to be off by pull / weight, with a variance of 1 / weight."""
-    shift, both = values[SHIFT_DOUBT], values[BOTH_DOUBT]
-    scale = 1 / (1 + weight * shift)
-    values[SHIFT] += shift * scale * pull
-    values[PACE] = min(max(values[PACE] + both * scale * pull, -MOST_PACE), MOST_PACE)
-    values[SHIFT_DOUBT], values[BOTH_DOUBT] = shift * scale, both * scale
-    values[PACE_DOUBT] -= weight * both * both * scale
+def _correct_clock(values: Record, innovation: float, weight: float) -> None:
+    """The shift was seen to be off by innovation / weight, with a variance of 1 / weight."""
+    it = values[0]
+    variance, covariance = it.shift_variance, it.covariance
+    scale = 1 / (1 + weight * variance)
+    it.shift += variance * scale * innovation
+    it.drift = min(max(it.drift + covariance * scale * innovation, -MAX_DRIFT), MAX_DRIFT)
+    it.shift_variance, it.covariance = variance * scale, covariance * scale
+    it.drift_variance -= weight * covariance * covariance * scale
 
 
 @kernel
-def _correct_volume(values: Doubles, pull: float, weight: float) -> None:
+def _correct_volume(values: Record, innovation: float, weight: float) -> None:
     """The same for the volume."""
-    values[PULL] += RECENT_RATE * (pull - values[PULL])
-    values[PULL_WEIGHT] += RECENT_RATE * (weight - values[PULL_WEIGHT])
-    doubt = min(values[VOLUME_DOUBT] + VOLUME_WANDER**2, 1.0)
-    if values[PULL] ** 2 > SURPRISE**2 * (values[PULL_WEIGHT] + 1):
-        doubt += JUMP * (values[PULL] / values[PULL_WEIGHT]) ** 2
-    doubt /= 1 + VOLUME_TRUST * weight * doubt
-    values[VOLUME] = max(values[VOLUME] + doubt * VOLUME_TRUST * pull, 0.0)
-    values[VOLUME_DOUBT] = doubt
+    it = values[0]
+    it.innovation += RECENT_RATE * (innovation - it.innovation)
+    it.innovation_weight += RECENT_RATE * (weight - it.innovation_weight)
+    it.usual_swing += USUAL_SWING_RATE * (it.swing - it.usual_swing)
+    it.swing = SWING_DECAY * it.swing + _TINY
+    variance = min(it.volume_variance + VOLUME_WANDER**2, 1.0)
+    if it.innovation**2 > SURPRISE**2 * (it.innovation_weight + 1):
+        square = (it.innovation / it.innovation_weight) ** 2
+        variance += SURPRISE_SHARE * square
+        it.swing = max(it.swing, min(square / (it.volume**2 + _TINY), 1.0))
+    variance /= 1 + VOLUME_TRUST * weight * variance
+    it.volume = max(it.volume + variance * VOLUME_TRUST * innovation, 0.0)
+    it.volume_variance = variance

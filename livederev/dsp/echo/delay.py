@@ -1,0 +1,93 @@
+"""Keeps the far end's history at the echo's delay: finds that delay, and follows its jumps."""
+
+from livederev.dsp.echo import (
+    aligner,
+    alignment,
+    finder,
+    history,
+    lock,
+    near,
+    played,
+    prior,
+    reference,
+    residual,
+    taps,
+    tracker,
+)
+from livederev.dsp.echo.played import Played
+from livederev.dsp.echo.state import State
+from livederev.dsp.kernel import kernel
+
+# A small jump shows only some hops after it came, while the room's old sound still fits.
+MIN_HOPS_SINCE_JUMP = 6
+
+
+@kernel
+def follow(state: State, far: Played, now: int) -> float:
+    """Bring the history up to sample `now`, perhaps at a new delay. Returns the finder's score."""
+    aligner.listen(state.aligner, state.heard)
+    lag, score = finder.best(state.finder)
+    offset = lag - direct_sound(state, far)
+    is_sure = state.lock[0].mode == lock.FOLLOWING and alignment.is_fresh(state.alignment)
+    finder.focus(state.finder, int(direct_sound(state, far)), is_sure)
+    if lock.confirms(state.lock, score, offset):
+        finder.forget(state.finder)  # from here on it looks at what the taps leave
+        score = 0.0
+    restarts = lock.restarts(state.lock, score, offset)
+    if not lock.has_taps(state.lock):
+        return score
+
+    renewed = gap = 0 * lag  # not a constant, for which numba would compile each callee again
+    if restarts:
+        lead = state.counts[0].lead = min(lag, prior.LEAD)
+        tracker.restart(state.tracker, float(played.hops_ahead(far) - (lag - lead)))
+        renewed = history.SLOTS
+    else:
+        tracker.advance(state.tracker)
+        if _may_have_jumped(state, score):
+            renewed, gap = _realign(state, far)
+            score = 0.0 if renewed else score
+    history.advance(state.history, far, now, state.tracker.values[0].shift, renewed, gap)
+    if restarts:
+        prior.estimate(state.prior, state.history, state.counts[0].lead)
+        taps.restart(state.taps, state.prior)
+        alignment.restart(state.alignment)
+        residual.restart(state.residual)
+        near.restart(state.near)
+    return score
+
+
+@kernel
+def direct_sound(state: State, far: Played) -> float:
+    """The delay in hops of the tap at which it was found."""
+    return float(played.hops_ahead(far) - state.tracker.values[0].shift + state.counts[0].lead)
+
+
+@kernel
+def _may_have_jumped(state: State, score: float) -> bool:
+    """A jump shows as a misfit, as a near talker who begins, or as echo in what the taps leave."""
+    if reference.silent_hops(state.reference) >= reference.SLOTS:
+        return False
+    suspect = state.alignment[0].in_doubt or near.has_just_begun(state.near)
+    return bool(score > lock.ALARM or (suspect and lock.cancels(state.lock)))
+
+
+@kernel
+def _realign(state: State, far: Played) -> tuple[int, int]:
+    """Move to the aligner's delay, if it has a new one, and keep the taps.
+
+    Returns what `history.advance` takes: the frames since the jump, and how many of them an
+    underrun left silent. Both are 0 if there was no jump.
+    """
+    verified, ahead = state.alignment[0], played.hops_ahead(far)
+    since = max(verified.hops_since_verified, MIN_HOPS_SINCE_JUMP)
+    present = ahead - state.tracker.values[0].shift
+    aligner.correlate(state.aligner, state.reference, state.taps, verified.volume, since)
+    found = aligner.best(state.aligner, present)
+    if found == present:
+        return 0, 0
+    tracker.jump(state.tracker, ahead - found, verified.volume)
+    alignment.jump(state.alignment)
+    near.retract(state.near)
+    finder.forget(state.finder)
+    return since + state.counts[0].lead, int(max(found - present + 0.5, 0.0))
