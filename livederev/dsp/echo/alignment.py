@@ -25,7 +25,7 @@ AFTER_JUMP = 0.8
 VERIFIED_ABOVE = 0.1  # a frame's fit
 FRESH_HOPS = 25
 FALL_WEIGHT = 2.0  # the volume's tracker would otherwise hide a misfit, by turning the echo down
-MIN_VOLUME = 0.05
+MIN_VOLUME = 0.05  # under which the prediction is as good as gone, whatever its fit
 # A line that has jumped will again, most often in a pause. So on it the evidence fades by itself.
 JITTERY_HOPS = 15000  # 2 minutes
 FADE = 0.02  # per hop
@@ -89,11 +89,12 @@ def weigh(state: Alignment, fit: float, volume: float, volume_before: float) -> 
     jittery = it.hops_since_jump < JITTERY_HOPS
     fall = FALL_WEIGHT * max(volume_before - volume, 0.0) / it.volume
     fade = FADE if jittery and it.evidence > 0 else 0.0
-    it.evidence = min(max(it.evidence + fit - fall - fade, -1.0), 1.0)
+    evidence = min(max(it.evidence + fit - fall - fade, -1.0), 1.0)
+    it.evidence = evidence if volume >= MIN_VOLUME else -1.0
     if it.evidence == 1:
         it.in_doubt = it.guarded = it.misfit_hops = 0
         if fit > VERIFIED_ABOVE:
-            it.hops_since_verified, it.volume = 0, max(volume, MIN_VOLUME)
+            it.hops_since_verified, it.volume = 0, volume
     it.in_doubt |= it.evidence < DOUBT_BELOW
     it.misfit_hops += it.evidence < MISFIT_BELOW
     begins = it.in_doubt and not it.guarded and (jittery or it.evidence < GUARD_BELOW)
