@@ -21,7 +21,7 @@ from support.calls import (
 from support.signals import RATE, decibels, estoi, in_room, noise
 
 
-@pytest.mark.parametrize("late", [0, 0.004, 0.05, 0.253, 0.5])
+@pytest.mark.parametrize("late", [0, 0.004, 0.05, 0.253, 0.5, 0.9, 1.5])
 def test_the_echo_is_found_however_late_it_comes(late):
     far = talker("awb", 6)
     heard = with_hiss(echo_of(far, late))

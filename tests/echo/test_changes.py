@@ -134,6 +134,15 @@ def test_other_sounds_than_voices_are_cancelled_too(name):
     assert removed(heard, cancelled(heard, far), 3) > 30
 
 
+@pytest.mark.parametrize("voice", ["rms", "slt"])
+def test_the_room_outlasts_a_mute_under_a_sweep(voice):
+    """The volume falls to exactly 0 there, by which nothing may be divided."""
+    sweep = INTERLUDES["a sweep"]()
+    far = np.concatenate([talker(voice, 5), sweep, talker(voice, 3)])
+    heard = with_hiss(echo_of(far) * (np.abs(np.arange(len(far)) / RATE - 15) > 10))
+    assert removed(heard, cancelled(heard, far), 26) > 35
+
+
 def test_the_same_tone_at_both_ends_leaves_no_mark_on_a_voice_with_headphones():
     hum, dry = tone(500, 16) / 10, talker("slt", 16, start=4)
     out = cancelled(with_hiss(hum + dry), hum + talker("rms", 16, start=4))
@@ -151,7 +160,7 @@ SOUNDS = [talker("rms", 3), chords(2), tone(440, 2), noise(RATE), np.zeros(RATE)
         min_size=2,
         max_size=6,
     ),
-    st.floats(0, 0.5),
+    st.floats(0, 1.5),
 )
 def test_the_output_is_never_much_louder_than_the_microphone(playlist, late):
     far = np.concatenate([SOUNDS[index] * 10.0**level for index, level, _ in playlist])

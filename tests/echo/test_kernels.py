@@ -1,5 +1,7 @@
 """Each kernel of the canceller against a plain NumPy statement of its equation."""
 
+import functools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -7,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from livederev.dsp import stft
 from livederev.dsp.adaptive import frame
 from livederev.dsp.echo import (
-    canceller,
+    capture,
     comfort,
     finder,
     history,
@@ -16,6 +18,7 @@ from livederev.dsp.echo import (
     near,
     played,
     prior,
+    reference,
     residual,
     suppressor,
     taps,
@@ -23,46 +26,19 @@ from livederev.dsp.echo import (
     voice_band,
 )
 from livederev.dsp.lanes import LANES
+from support.echo_kernels import (
+    BINS,
+    FRAMING,
+    HOP,
+    VOICE,
+    as_complex,
+    from_rows,
+    from_tiles,
+    playing,
+    powers,
+    spectrum_before,
+)
 from support.kernels import complex_noise, loaded, mean_around
-
-HOP = 128
-FRAMING = stft.root_hann_framing(HOP, 4, 4 * HOP)
-BINS = 264  # the framing's 257, in whole tiles
-VOICE = slice(voice_band.FIRST_BIN, voice_band.END_BIN)
-
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(7)
-
-
-def powers(rng, *shape):
-    return np.exp(2 * rng.standard_normal((*shape, BINS))).astype(np.float32)
-
-
-def as_complex(spectrum):
-    return spectrum.real + 1j * spectrum.imag
-
-
-def from_rows(rows):
-    """(parts, tiles, n, row) to complex (parts, n, bins)."""
-    return from_tiles(rows[..., :LANES] + 1j * rows[..., LANES : 2 * LANES])
-
-
-def from_tiles(values):
-    return values.transpose(0, 2, 1, 3).reshape(len(values), values.shape[2], -1)
-
-
-def playing(samples, in_step=True):
-    loud = played.create(FRAMING, in_step)
-    played.write(loud, samples.ravel(), samples[0].size, 1.0)
-    return loud
-
-
-def spectrum_before(sound, end):
-    """Of the window that ends there, with silence outside `sound`."""
-    padded = np.pad(sound, 100 * HOP)[: 100 * HOP + end]
-    return np.pad(np.fft.rfft(FRAMING.analysis * padded[-4 * HOP :]), (0, BINS - FRAMING.bins))
 
 
 def test_voice_power(rng):
@@ -71,7 +47,7 @@ def test_voice_power(rng):
 
 
 def test_silent_share():
-    assert canceller.silent_share(np.array([0, 0, 0, 1, 0, 1.0])) == 2 / 5
+    assert capture.silent_share(np.array([0, 0, 0, 1, 0, 1.0])) == 2 / 5
 
 
 @pytest.mark.parametrize("channels", [1, 2, 5])
@@ -85,7 +61,7 @@ def test_write(rng, channels):
     samples = np.nan_to_num(samples)
     left = samples[:, ::2].sum(axis=1)
     right = samples[:, 1::2].sum(axis=1) if channels > 1 else left
-    expected = [(left + right) / 2, (left - right) / 2, (2 * left + right) / 3]
+    expected = [(left + right) / 2, (left - right) / 2]
     assert_allclose(np.roll(loud.ring, -100, axis=1), np.array(expected)[:, 100:], atol=1e-5)
     assert list(loud.counts) == [len(samples), 1, 0]
 
@@ -105,7 +81,10 @@ def test_what_is_silent_gone_or_to_come_is_not_read(rng):
     sound = rng.standard_normal(2 * played.KEPT_HOPS * HOP)
     sound[-3000:-2000] = 0
     loud, result = playing(sound), frame.create(BINS)
-    for part, shift in [(played.SIDE, 0), *((played.MID, s) for s in (-2000, -24000, 4 * HOP))]:
+    for part, shift in [
+        (played.SIDE, 0),
+        *((played.MID, s) for s in (-2000, -played.KEPT_HOPS * HOP, 4 * HOP)),
+    ]:
         assert not played.read(loud, part, len(sound), float(shift), result)
     assert not result.real.any()
 
@@ -114,7 +93,7 @@ def with_history(rng, channels=2, hops=80, shift=-2.0):
     sound, past = rng.standard_normal((hops * HOP, channels)), history.create(BINS)
     loud = playing(sound)
     for hop in range(1, hops + 1):
-        history.advance(past, loud, hop * HOP, shift, False)
+        history.advance(past, loud, hop * HOP, shift, 0, 0)
     return sound, loud, past
 
 
@@ -123,11 +102,22 @@ def with_history(rng, channels=2, hops=80, shift=-2.0):
 def test_history(rng, shift, anew):
     sound, loud, past = with_history(rng, shift=-9.0 if anew else shift)
     if anew:
-        history.advance(past, loud, len(sound), shift, True)
+        history.advance(past, loud, len(sound), shift, history.SLOTS, 0)
     parts = sound @ [0.5, 0.5], sound @ [0.5, -0.5]
     ends = len(sound) + HOP * (int(shift) - history.LAGS)
     expected = np.array([[spectrum_before(part, end) for end in ends] for part in parts])
     assert_allclose(from_rows(past.frames)[:, past.slots], expected, atol=1e-4)
+
+
+def test_a_jump_keeps_what_was_played_before_it(rng):
+    sound, loud, past = with_history(rng, channels=1, shift=-9.0)
+    before = from_rows(past.frames)[0, past.slots]
+    history.advance(past, loud, len(sound), -12.0, 10, 3)
+    after = from_rows(past.frames)[0, past.slots]
+    renewed = [spectrum_before(sound[:, 0], len(sound) - HOP * (12 + lag)) for lag in range(8)]
+    assert_allclose(after[:8], renewed, atol=1e-4)
+    assert not after[8:11].any()
+    assert_array_equal(after[11:32], before[10:31])
 
 
 def test_a_history_falls_silent_and_is_then_empty(rng):
@@ -135,7 +125,7 @@ def test_a_history_falls_silent_and_is_then_empty(rng):
     played.write(loud, np.zeros(80 * HOP), 1, 1.0)
     assert not history.sounding(past, played.SIDE)
     for hop in range(1, 80):
-        history.advance(past, loud, len(sound) + hop * HOP, 0.0, False)
+        history.advance(past, loud, len(sound) + hop * HOP, 0.0, 0, 0)
         assert history.any_sounding(past) == past.frames.any() == (hop < history.SLOTS + 3)
 
 
@@ -176,10 +166,11 @@ def test_taps(rng, channels):
     w, P, variance = np.zeros(used.shape, complex), np.array([start, start]), np.zeros(BINS)
     echo, error = frame.create(BINS), frame.create(BINS)
     for step, (volume, alarm) in enumerate(np.float32([(1, 0), (0.7, 0), (1.3, 2), (1, 0)])):
-        history.advance(past, loud, len(sound), -3.0 * step, False)
+        history.advance(past, loud, len(sound), -3.0 * step, 0, 0)
         x, y = used * from_rows(past.frames)[:, past.slots], 10 * complex_noise(rng, BINS)
         taps.predict(state, past, echo)
-        taps.subtract(state, loaded(y), echo, volume, error)
+        taps.subtract(loaded(y), echo, volume, error)
+        taps.weigh(state, error, volume)
         taps.learn(state, past, guess, error, volume, alarm)
 
         assert_allclose(as_complex(echo), (w * x).sum(axis=(0, 1)), atol=1e-3)
@@ -202,13 +193,29 @@ def test_taps(rng, channels):
     assert_allclose(guess.level, 9 * level)
 
 
+def test_taps_above_8_khz_learn_at_every_second_hop(rng):
+    framing, bins = stft.root_hann_framing(2 * HOP, 4, 8 * HOP), 520
+    state, past, guess = taps.create(bins), history.create(bins), prior.create(bins)
+    loud, error, moved = played.create(framing, True), loaded(complex_noise(rng, bins)), []
+    played.write(loud, rng.standard_normal(16 * HOP), 1, 1.0)
+    state.doubt[:] = 1
+    for hop in range(5, 9):
+        history.advance(past, loud, 2 * HOP * hop, 0.0, 0, 0)
+        taps.predict(state, past, frame.create(bins))
+        taps.weigh(state, error, np.float32(1))
+        before = state.taps.copy()
+        taps.learn(state, past, guess, error, np.float32(1), np.float32(0))
+        moved.append(np.sum((state.taps != before).any(axis=(0, 2, 3))))
+    assert moved == [bins // LANES, taps.EVERY_HOP_TILES] * 2
+
+
 def test_tracker(rng):
     state = tracker.create(HOP, FRAMING.fft_size)
     tracker.restart(state, -7.0)
-    clock, C = np.array([-7.0, 0]), np.diag([0, tracker.PACE_SPREAD**2])
-    step, wander = np.array([[1, 1], [0, 1]]), np.diag([tracker.JITTER, tracker.PACE_WANDER]) ** 2
+    clock, C = np.array([-7.0, 0]), np.diag([0, tracker.DRIFT_SPREAD**2])
+    step, wander = np.array([[1, 1], [0, 1]]), np.diag([tracker.JITTER, tracker.DRIFT_WANDER]) ** 2
     volume, doubt, recent, jumps = 1.0, 0.0, np.zeros(2), 0
-    k = np.arange(tracker.END_BIN)
+    k, swing, usual_swing = np.arange(tracker.END_BIN), 0.0, 0.0
     for hop in range(30):
         echo, weight = complex_noise(rng, BINS), rng.random(BINS, np.float32)
         error = complex_noise(rng, BINS) + (hop > 20) * echo
@@ -225,27 +232,35 @@ def test_tracker(rng):
 
         pull, seen = weight @ (echo.conj() * error).real, weight @ np.abs(echo) ** 2
         recent += tracker.RECENT_RATE * ([pull, seen] - recent)
-        doubt += tracker.VOLUME_WANDER**2
+        doubt += tracker.VOLUME_WANDER**2 + tracker.SWING_SHARE * usual_swing * volume**2
+        usual_swing += tracker.USUAL_SWING_RATE * (swing - usual_swing)
+        swing *= tracker.SWING_DECAY
         if recent[0] ** 2 / (recent[1] + 1) > tracker.SURPRISE**2:
-            doubt, jumps = doubt + tracker.JUMP * (recent[0] / recent[1]) ** 2, jumps + 1
+            square, jumps = (recent[0] / recent[1]) ** 2, jumps + 1
+            doubt += tracker.SURPRISE_SHARE * square
+            swing = max(swing, min(square / volume**2, 1))
         doubt = 1 / (1 / doubt + tracker.VOLUME_TRUST * seen)
         volume += doubt * tracker.VOLUME_TRUST * pull
     assert jumps
-    found = state.values[[tracker.SHIFT, tracker.PACE, tracker.VOLUME]]
-    assert_allclose(found + np.array([7, 0, 0]), [clock[0] + 7, clock[1], volume], rtol=1e-3)
+    found = state.values[0][["shift", "drift", "volume", "swing", "usual_swing"]].item()
+    expected = [clock[0] + 7, clock[1], volume, swing, usual_swing]
+    assert_allclose(np.add(found, [7, 0, 0, 0, 0]), expected, rtol=1e-3)
 
 
 def test_finder(rng):
-    hops, late, state = 100, 9, finder.create()
+    hops, late, state, far = 300, 9, finder.create(), reference.create(BINS)
     sound = rng.standard_normal(hops * HOP)
     x = np.array([spectrum_before(sound, HOP * (hop + 1)) for hop in range(hops)])
     y = np.roll(x, late, axis=0) + 5 * complex_noise(rng, hops, BINS)
     heard, loud = 300 * powers(rng, hops), playing(sound)
     for hop in range(hops):
-        finder.observe(state, loud, HOP * (hop + 1), loaded(y[hop]), heard[hop])
+        reference.advance(far, loud, HOP * (hop + 1))
+        finder.observe(state, far, loaded(y[hop]), heard[hop])
 
     def units(z, heard):
-        bins = slice(finder.FIRST_BIN, finder.END_BIN, finder.STRIDE)
+        bins = slice(
+            finder.FIRST_BIN, finder.FIRST_BIN + finder.STRIDE * finder.BINS, finder.STRIDE
+        )
         z, past, result = z[:, bins], 0, []
         for now, power in zip(z, np.maximum(np.abs(z) ** 2, heard[:, bins]), strict=True):
             result.append(now / np.sqrt(power + finder.PAST_WEIGHT * past))
@@ -260,19 +275,41 @@ def test_finder(rng):
             np.sum(np.abs(c.sum(axis=0)) ** 2) / (np.sum(np.abs(c) ** 2) + finder.CAUTION)
         )
     assert_allclose(state.scores, scores, rtol=1e-3)
-    assert finder.best(state) == (late, pytest.approx(max(scores), rel=1e-3))
+    excess = max(np.mean(scores) - finder.CHANCE, 0)
+    assert finder.best(state) == (late, pytest.approx(max(scores) - excess, rel=1e-3))
+
+    before = state.scores.copy()
+    finder.focus(state, 100, True)
+    kept = np.abs(np.arange(finder.LAGS) + finder.EARLIEST - 99.5) < finder.FOCUS_LAGS / 2
+    assert_array_equal(state.scores, before * kept)
+    finder.observe(state, far, loaded(y[0]), heard[0])
+    assert_array_equal(state.scores > 0, kept)
+
+
+def verdict_on(scores):
+    """`scores` is a function of the lags."""
+    state = finder.create()
+    state.scores[:] = scores(np.arange(finder.LAGS) + finder.EARLIEST)
+    return finder.best(state)
 
 
 def test_only_a_peak_of_its_own_that_follows_the_loudspeaker_is_an_echo():
-    state = finder.create()
-    state.scores[:], state.scores[20 - finder.EARLIEST] = 8, 10
-    assert finder.best(state) == (20, 0)
-    state.scores[: 17 - finder.SOONER - finder.EARLIEST] = state.scores[-30:] = 2
-    assert finder.best(state) == (20, 0)
-    state.scores[20 - finder.SOONER - finder.EARLIEST] = 2
-    assert finder.best(state) == (20, 10)
-    state.scores[-3 - finder.EARLIEST] = 11
-    assert finder.best(state) == (20, 0)
+    assert verdict_on(lambda lag: np.where(lag == 20, 10, 8)) == (20, 0)
+    assert verdict_on(lambda lag: np.select([lag == 20, abs(lag - 18) < 3], [4, 3], 1)) == (20, 0)
+    assert verdict_on(lambda lag: np.where(lag == 20, 10, 1)) == (20, 10)
+    assert verdict_on(lambda lag: np.select([lag == 20, lag == -3], [10, 11], 1)) == (20, 0)
+    assert verdict_on(lambda lag: np.where(lag == 150, 10, 1)) == (150, 10 - finder.LATE_PENALTY)
+
+
+def test_a_plateau_is_an_echo_if_it_is_high_and_has_both_its_edges():
+    def plateau(height, first=0, last=40):
+        return verdict_on(lambda lag: np.where((first <= lag) & (lag <= last), height, 1))
+
+    def sloping(height, last=40):  # as a held note's is
+        return verdict_on(lambda lag: np.where(lag <= last, height + np.minimum(lag, 0) * 0.6, 1))
+
+    assert sloping(5) == (40 - finder.SOONER, 5)
+    assert sloping(4)[1] == sloping(5, last=999)[1] == plateau(5, first=-9)[1] == 0
 
 
 def test_residual_and_near(rng):
@@ -287,7 +324,7 @@ def test_residual_and_near(rng):
         residual.follow(state, echo, unsure, scale)
         residual.estimate(state, distrust, spill)
         near.listen(listener, error, state, noise)
-        residual.learn(state, listener.error, noise, listener.talks[0])
+        residual.learn(state, listener.error, noise, listener.talks[0]["now"])
 
         S[:2] = scale * unsure, scale * echo
         S[2] += residual.LATE_RATE * (S[1] - S[2])
@@ -296,7 +333,7 @@ def test_residual_and_near(rng):
         drive = min(m * usual[0] / usual[1], residual.MOST_DRIVE)
         spread = residual.AROUND * mean_around(S[1], residual.DISTORTED_RADIUS)
         S[3] += residual.DISTORTED_RATE * (drive * (spread + residual.ALL_OVER * m) - S[3])
-        X = (H * S).sum(axis=0) + distrust * S[1] + spill * m + noise
+        X = (H * S).sum(axis=0) + distrust * S[1] + spill + noise
         assert_allclose(state.power + noise, X, rtol=1e-4)
 
         Y += near.SMOOTHING_RATE * (error - Y)
@@ -306,7 +343,7 @@ def test_residual_and_near(rng):
             np.clip((share - near.LEAST_SHARE) / near.SHARE_SPAN, 0, 1), talks - near.RELEASE
         )
         verdicts.append(talks)
-        assert listener.talks[0] == pytest.approx(talks, abs=1e-4)
+        assert listener.talks[0]["now"] == pytest.approx(talks, abs=1e-4)
 
         S[2] = np.minimum(S[2], residual.MOST_LATE * Y)
         step = np.interp(talks, [0, 1], [residual.QUICK_STEP, residual.SLOW_STEP])
@@ -314,6 +351,12 @@ def test_residual_and_near(rng):
         H = np.array([mean_around(row, 1) for row in H])
         assert_allclose(state.weights, H, rtol=1e-4)
     assert min(verdicts) < max(verdicts) == 1
+
+    settled = functools.reduce(lambda s, now: min(now, s + near.SETTLING_RATE), verdicts, 0)
+    assert near.has_just_begun(listener)
+    near.retract(listener)
+    assert listener.talks[0]["now"] == pytest.approx(settled, abs=1e-4)
+    assert not near.has_just_begun(listener)
 
 
 @pytest.mark.parametrize(("error", "limit"), [(0, "LEAST_WEIGHT"), (1e9, "MOST_WEIGHT")])
@@ -343,7 +386,7 @@ def test_suppressor(rng):
 
 def test_comfort(rng):
     state = comfort.create(FRAMING, BINS)
-    smoothed, noise, age, seen = 0, np.zeros(BINS), np.zeros(BINS), comfort.UNSEEN_SHARE
+    smoothed, noise, age, seen = 0, np.zeros(BINS), np.zeros(BINS), comfort.START_SHARE
     least, before = np.full((2, BINS), np.inf)
     for hop in range(1, 800):
         power, left = powers(rng) * np.float32(hop), powers(rng)
@@ -355,7 +398,7 @@ def test_comfort(rng):
         if hop >= comfort.SETTLING_HOPS:
             clear = noise / (noise + comfort.CLEAR_OF_ECHO * left + 1e-18)
             age += comfort.LEAST_PACE + clear
-            seen += comfort.SEEN_RATE * clear**2 * (1 - seen)
+            seen += comfort.SEEN_RATE * clear**2 * seen * (1 - seen)
             least, over = np.minimum(least, smoothed), age > comfort.STRETCH_HOPS
             before[over], least[over], age[over] = least[over], np.inf, 0
             noise = comfort.NOISE_OVER_LEAST * np.minimum(least, before)
@@ -367,6 +410,11 @@ def test_comfort(rng):
     comfort.fill(state, loaded(z), gain, heard, out)
     filled = (1 - gain**2) * np.minimum(seen * noise, comfort.MOST_OVER_HEARD * heard)
     assert_allclose(np.abs(out - gain * z) ** 2, filled * np.sum(state.hiss[:, 0] ** 2), rtol=1e-3)
+
+    for frames in range(1, 15):
+        comfort.pause(state)
+        expected = np.maximum(seen * comfort.SILENCE_FACTOR**frames, comfort.MIN_SHARE)
+        assert_allclose(state.seen, expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("latency", [2 * HOP, 4 * HOP])
@@ -397,7 +445,7 @@ def mode_after(state, hops, score, offset=0.0, left=0.0, residual=0.0):
         lock.confirms(state, score, offset)
         restarts += lock.restarts(state, score, offset)
         lock.weigh(state, 1.0, left, residual)
-    return state.counts[lock.MODE], restarts
+    return state[0]["mode"], restarts
 
 
 def test_an_echo_on_trial_is_given_up_once_it_has_cost_something():
@@ -424,7 +472,7 @@ def test_taps_are_given_up_only_when_they_are_stuck(score, offset, left, restart
     assert mode_after(state, 2, 9.0) == (lock.FOLLOWING, 1)
     assert mode_after(state, 500, 2.0, left=left, residual=1.0) == (lock.FOLLOWING, 0)
     assert_array_equal(
-        [lock.alarm(state, lock.ALARM + x) for x in (-1, 2, 99)], [0, 2, lock.MOST_ALARM]
+        [lock.alarm(state, lock.ALARM + x) for x in (-1, 2, 99)], [0, 2, lock.MAX_ALARM]
     )
     assert mode_after(state, lock.PATIENCE[lock.FOLLOWING], score, offset, left)[1] == 0
     assert mode_after(state, 1, score, offset, left)[1] == restarts
@@ -436,13 +484,13 @@ def test_doubt_beyond_what_is_heard_is_tempered():
         lock.weigh(state, 1.0, 0.0, 0.0)
     for _ in range(500):
         unsure *= lock.tempering(state, unsure)
-    assert lock.TEMPERING * lock.MOST_UNSURE <= unsure <= lock.MOST_UNSURE
+    assert lock.TEMPERING * lock.MAX_VARIANCE <= unsure <= lock.MAX_VARIANCE
 
 
 def test_a_lost_echo_is_back_when_its_prediction_fits_enough_bins(rng):
     state, echo, other = lock.create(), *complex_noise(rng, 2, BINS)
     assert not lock.is_back(state, loaded(echo), loaded(echo))
-    state.counts[lock.MODE] = lock.LOST
+    state["mode"] = lock.LOST
     for fitting in range(0, BINS, 9):
         heard = np.where(np.arange(BINS) < fitting, 1.3 * echo, other)
         share = np.mean((np.abs(heard - echo) ** 2 < lock.FITS_BELOW * np.abs(heard) ** 2)[VOICE])
@@ -452,5 +500,14 @@ def test_a_lost_echo_is_back_when_its_prediction_fits_enough_bins(rng):
 def test_an_echo_is_lost_and_comes_back_with_its_volume():
     state, between = lock.create(), (lock.LOST_BELOW + lock.BACK_ABOVE) / 2
     mode_after(state, 2, 9.0)
-    seen = [(lock.loses(state, v), lock.cancels(state)) for v in (between, 0.0, between, 1.0)]
-    assert seen == [(False, True), (True, False), (False, False), (False, True)]
+    steps = [
+        ((between, False, True), False, True),
+        ((0.0, False, False), False, True),  # the delay may yet be found to have jumped
+        ((0.0, False, True), True, False),
+        ((between, False, True), False, False),
+        ((1.0, False, True), False, True),
+        ((0.1, False, True), True, False),
+        ((0.1, True, False), False, True),
+    ]
+    for arguments, *expected in steps:
+        assert [lock.loses(state, *arguments), lock.cancels(state)] == expected

@@ -23,7 +23,6 @@ MISFIT_BELOW = -0.1
 GUARD_BELOW = -0.9  # on a line that has not jumped, where a guard would mostly dull the near end
 AFTER_JUMP = 0.8
 VERIFIED_ABOVE = 0.1  # a frame's fit
-FRESH_HOPS = 25
 FALL_WEIGHT = 2.0  # the volume's tracker would otherwise hide a misfit, by turning the echo down
 MIN_VOLUME = 0.05  # under which the prediction is as good as gone, whatever its fit
 # A line that has jumped will again, most often in a pause. So on it the evidence fades by itself.
@@ -100,12 +99,6 @@ def weigh(state: Alignment, fit: float, volume: float, volume_before: float) -> 
     begins = it.in_doubt and not it.guarded and (jittery or it.evidence < GUARD_BELOW)
     it.guarded = it.guarded or begins
     return bool(begins)
-
-
-@kernel
-def is_fresh(state: Alignment) -> bool:
-    """Whether the echo has just been heard where the taps have it."""
-    return bool(state[0].hops_since_verified < FRESH_HOPS and not state[0].in_doubt)
 
 
 @kernel

@@ -23,10 +23,12 @@ STRETCH_HOPS = np.float32(300)  # the least power is that of one to two such str
 CLEAR_OF_ECHO = np.float32(3.0)
 LEAST_PACE = np.float32(0.05)
 NOISE_OVER_LEAST = np.float32(1.8)  # a minimum lies below the mean
-# An echo that was there from the start may be all that the minimum has seen. So a bin is filled to
-# only this share of it, until it has been heard clear of the echo for a while.
-UNSEEN_SHARE = np.float32(0.1)
-SEEN_RATE = np.float32(0.02)  # per hop
+# At the start, or behind a noise gate, an echo may be all that the minimum has seen. So each frame
+# of silence halves the share that is filled in, until a bin has been heard clear of the echo again.
+START_SHARE = np.float32(0.25)
+SILENCE_FACTOR = np.float32(0.5)
+MIN_SHARE = np.float32(0.001)
+SEEN_RATE = np.float32(0.08)  # per hop: a second from there to the whole
 MOST_OVER_HEARD = np.float32(3.0)  # so that it stops at once when the microphone does
 PHASES = 4093  # places in the table of random phases at which a frame may start
 
@@ -54,7 +56,7 @@ def create(framing: Framing, bins: int) -> Comfort:
     angles = np.random.default_rng(0).uniform(0, 2 * np.pi, bins + PHASES)
     hiss = (np.array([np.cos(angles), np.sin(angles)]) / np.sqrt(kept)).astype(np.float32)
     noise, smoothed, age, work = np.zeros((4, bins), np.float32)
-    seen = np.full(bins, UNSEEN_SHARE)
+    seen = np.full(bins, START_SHARE)
     least, least_before = np.full((2, bins), _UNKNOWN)
     return Comfort(noise, smoothed, least, least_before, age, seen, work, hiss, np.array([0, 1]))
 
@@ -63,6 +65,8 @@ def create(framing: Framing, bins: int) -> Comfort:
 def pause(state: Comfort) -> None:
     """In place of `track` for a frame of silence, which is a mute button and not a background."""
     state.counts[SOUNDING] = 0
+    for k in range(len(state.seen)):
+        state.seen[k] = max(SILENCE_FACTOR * state.seen[k], MIN_SHARE)
 
 
 @kernel
@@ -70,7 +74,7 @@ def track(state: Comfort, power: Singles, residual: Singles) -> None:
     """noise = NOISE_OVER_LEAST * the recent minimum of <power>, smoothed over time and bins
 
     With  clear = noise / (noise + CLEAR_OF_ECHO residual),  a stretch ages by LEAST_PACE + clear
-    a hop, and  seen += SEEN_RATE clear^2 (1 - seen).
+    a hop, and  seen += SEEN_RATE clear^2 seen (1 - seen).
     """
     smoothed, least, before, age = state.smoothed, state.least, state.least_before, state.age
     state.counts[SOUNDING] += 1
@@ -84,7 +88,7 @@ def track(state: Comfort, power: Singles, residual: Singles) -> None:
     for k in range(len(power)):
         clear = state.noise[k] / (state.noise[k] + CLEAR_OF_ECHO * residual[k] + _TINY)
         age[k] += LEAST_PACE + clear
-        state.seen[k] += SEEN_RATE * clear * clear * (_ONE - state.seen[k])
+        state.seen[k] += SEEN_RATE * clear * clear * state.seen[k] * (_ONE - state.seen[k])
     for k in range(len(power)):
         now, then, hops = min(least[k], smoothed[k]), before[k], age[k]
         over = hops > STRETCH_HOPS

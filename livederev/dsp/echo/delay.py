@@ -28,8 +28,7 @@ def follow(state: State, far: Played, now: int) -> float:
     aligner.listen(state.aligner, state.heard)
     lag, score = finder.best(state.finder)
     offset = lag - direct_sound(state, far)
-    is_sure = state.lock[0].mode == lock.FOLLOWING and alignment.is_fresh(state.alignment)
-    finder.focus(state.finder, int(direct_sound(state, far)), is_sure)
+    finder.focus(state.finder, int(direct_sound(state, far)), lock.succeeds(state.lock))
     if lock.confirms(state.lock, score, offset):
         finder.forget(state.finder)  # from here on it looks at what the taps leave
         score = 0.0

@@ -70,6 +70,12 @@ def cancels(state: Lock) -> bool:
 
 
 @kernel
+def succeeds(state: Lock) -> bool:
+    """Whether the taps have lately removed most of what the microphone hears."""
+    return bool(state[0].mode == FOLLOWING and state[0].left <= STUCK_LEFT * state[0].heard)
+
+
+@kernel
 def weigh(state: Lock, heard: float, left: float, residual: float) -> None:
     """Take in a frame's powers: with the echo, after the taps, and of the echo that they leave."""
     it = state[0]
@@ -96,8 +102,7 @@ def restarts(state: Lock, score: float, offset: float) -> bool:
     if it.mode == TRYING:
         evidence = evidence and not in_reach
     elif it.mode == FOLLOWING:
-        much_left = it.left > STUCK_LEFT * it.heard
-        evidence = evidence and much_left and (score > STUCK_SCORE or not in_reach)
+        evidence = evidence and not succeeds(state) and (score > STUCK_SCORE or not in_reach)
     it.restart_hops = it.restart_hops + 1 if evidence else 0
     if it.restart_hops <= PATIENCE[it.mode]:
         return False

@@ -12,7 +12,7 @@ _LEAST_GAIN = np.float32(1e-4)  # keeps denormals out
 # While only the far end talks there is nothing to spare, so the echo is overestimated and the
 # gain goes low. Under the near voice a little echo is masked, and the voice counts for more.
 FAR_OVER = 24.0
-NEAR_OVER = 0.45
+NEAR_OVER = 0.44
 FAR_FLOOR = 0.006  # an amplitude
 NEAR_FLOOR = 0.01
 # The share of the voice's estimate that comes from the frame before. It stops lone bins ringing.
