@@ -218,7 +218,7 @@ def test_tracker(rng):
     k, swing, usual_swing = np.arange(tracker.END_BIN), 0.0, 0.0
     for hop in range(30):
         echo, weight = complex_noise(rng, BINS), rng.random(BINS, np.float32)
-        error = complex_noise(rng, BINS) + (hop > 20) * echo
+        error = complex_noise(rng, BINS) + (hop > 20) * (1 + (hop == 27)) * echo
         tracker.advance(state)
         tracker.follow(state, loaded(echo), loaded(error), weight, True)
 
@@ -231,7 +231,8 @@ def test_tracker(rng):
         clock, C = clock + gain * off, C - np.outer(gain, C[0])
 
         pull, seen = weight @ (echo.conj() * error).real, weight @ np.abs(echo) ** 2
-        recent += tracker.RECENT_RATE * ([pull, seen] - recent)
+        is_sudden = pull**2 / (seen + 1) > tracker.FRAME_SURPRISE**2
+        recent += (1 if is_sudden else tracker.RECENT_RATE) * ([pull, seen] - recent)
         doubt += tracker.VOLUME_WANDER**2 + tracker.SWING_SHARE * usual_swing * volume**2
         usual_swing += tracker.USUAL_SWING_RATE * (swing - usual_swing)
         swing *= tracker.SWING_DECAY
@@ -302,14 +303,11 @@ def test_only_a_peak_of_its_own_that_follows_the_loudspeaker_is_an_echo():
 
 
 def test_a_plateau_is_an_echo_if_it_is_high_and_has_both_its_edges():
-    def plateau(height, first=0, last=40):
-        return verdict_on(lambda lag: np.where((first <= lag) & (lag <= last), height, 1))
+    def held_note(height, last=40, before=0.8):
+        return verdict_on(lambda lag: height * np.select([lag < 0, lag <= last], [before, 1], 0.2))
 
-    def sloping(height, last=40):  # as a held note's is
-        return verdict_on(lambda lag: np.where(lag <= last, height + np.minimum(lag, 0) * 0.6, 1))
-
-    assert sloping(5) == (40 - finder.SOONER, 5)
-    assert sloping(4)[1] == sloping(5, last=999)[1] == plateau(5, first=-9)[1] == 0
+    assert held_note(5) == (40 - finder.SOONER, 5)
+    assert held_note(4)[1] == held_note(5, last=999)[1] == held_note(5, before=1)[1] == 0
 
 
 def test_residual_and_near(rng):
@@ -451,10 +449,12 @@ def mode_after(state, hops, score, offset=0.0, left=0.0, residual=0.0):
 def test_an_echo_on_trial_is_given_up_once_it_has_cost_something():
     state, doubtful = lock.create(), (lock.FOUND + lock.CONFIRMED) / 2
     assert mode_after(state, 500, lock.FOUND) == (lock.SEARCHING, 0)
-    assert mode_after(state, 500, doubtful, residual=1.0) == (lock.TRYING, 1)
+    assert mode_after(state, 500, doubtful, left=1.0, residual=1.0) == (lock.TRYING, 1)
     assert lock.alarm(state, 9.0) == 0
     assert mode_after(state, 500, 2.0) == (lock.TRYING, 0)
-    assert mode_after(state, round(lock.TRIAL_HOPS) + 1, 2.0, residual=1.0) == (lock.SEARCHING, 0)
+    assert mode_after(state, 500, 2.0, residual=1.0) == (lock.TRYING, 0)  # the taps remove it all
+    hops = round(lock.TRIAL_HOPS) + 1
+    assert mode_after(state, hops, 2.0, left=1.0, residual=1.0) == (lock.SEARCHING, 0)
 
 
 @pytest.mark.parametrize(

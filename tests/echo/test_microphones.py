@@ -51,7 +51,9 @@ def test_an_echo_that_clips_leaves_no_bursts(voice, share, clipper):
     echo /= np.quantile(np.abs(echo), 1 - share)
     heard = CLIPPERS[clipper](with_hiss(echo + in_room(dry, 0.3)))
     out, plain = cancelled(heard, far), uncancelled(heard)
-    assert loudest_burst(during(out, 2, 10)) < -35
+    # So loud an echo may leave a burst even if it does not clip.
+    unclipped = loudest_burst(during(cancelled(with_hiss(echo), far), 2, 10))
+    assert loudest_burst(during(out, 2, 10)) < max(-35, unclipped)
     assert np.abs(out).max() <= np.abs(plain).max()
     assert voice_kept(dry, out, 10) > voice_kept(dry, plain, 10) + 0.15
 

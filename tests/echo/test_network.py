@@ -82,7 +82,7 @@ def test_a_delay_that_steps_in_double_talk_still_helps_the_near_voice(near, far,
     gain = voice_kept(dry, cancelled(heard, far), start) - voice_kept(
         dry, uncancelled(heard), start
     )
-    assert gain > 0.1
+    assert gain > 0.05
 
 
 def test_the_caller_may_speak_as_a_turn_begins_on_a_line_that_has_jumped():

@@ -53,7 +53,6 @@ CUT_ABOVE = 0.05  # a share of silence
 # More residual echo is expected, as shares of the prediction's power:
 ALARM_DISTRUST = 1.0  # for each unit of alarm
 SWING_DISTRUST = 4.0  # and of the volume's squared relative error
-CLIPPING_SPILL = 0.3  # and in every bin, this share of the power that clipping took
 # A volume that has moved by this much goes into the taps, a share at a time.
 ABSORB_HOPS, ABSORB_BEYOND, ABSORB_SHARE = 32, 0.1, 0.25
 
@@ -76,7 +75,10 @@ def cancel(
         dc_power = capture.remove_dc(state.capture, heard)
         prior.listen(state.prior, heard.power)
         reference.advance(state.reference, far, now)
-        presumes = not lock.has_taps(state.lock) and _presumes_tones(state)
+        searches = not lock.has_taps(state.lock)
+        presumes = searches and _presumes_tones(state)
+        if searches:  # first, so that the frame which proves an echo is cancelled too
+            finder.observe(state.finder, state.reference, heard, heard.power)
         alarm = lock.alarm(state.lock, delay.follow(state, far, now))
 
         silence = capture.silent_share(frames[i, : len(far.analysis)])
@@ -86,11 +88,12 @@ def cancel(
         volume = state.tracker.values[0].volume  # as subtracted: with another, the taps diverge
         _track(state, predicts and not cut)
         cancels = predicts and lock.cancels(state.lock)
-        unknown = state.error if cancels and state.lock[0].mode == lock.FOLLOWING else heard
-        finder.observe(state.finder, state.reference, unknown, heard.power)
+        if not searches:
+            unknown = state.error if cancels and state.lock[0].mode == lock.FOLLOWING else heard
+            finder.observe(state.finder, state.reference, unknown, heard.power)
 
         if cancels:
-            _model_residual(state, far, alarm, cut, CLIPPING_SPILL * clipped_power + cut * dc_power)
+            _model_residual(state, far, alarm, cut, clipped_power + cut * dc_power)
         elif not presumes:
             state.residual.power[:] = 0.0
         if cut:

@@ -11,10 +11,10 @@ from livederev.dsp.echo.played import Played
 from livederev.dsp.kernel import Doubles, Record, Singles, Spectra, kernel, record
 from livederev.dsp.stft import Framing
 
-DC_BINS = 64  # beyond which the window leaks a constant some 80 dB down
+DC_BINS = 128  # beyond which the window leaks a constant some 95 dB down
 # The rail is the highest recent sample, as gain or resampling may follow the clipping.
 RAIL_DECAY = 0.9999  # per hop: 80 s
-AT_RAIL = 0.8  # a share of it, which allows for a resampler's ripple
+AT_RAIL = 0.7  # a share of it, which allows for a resampler's ripple
 
 
 class Capture(NamedTuple):

@@ -21,7 +21,8 @@ ALARM = 2.5  # above this, what the taps leave still holds echo, so they learn f
 MAX_ALARM = 10.0
 FOUND = 3.3
 CONFIRMED = 4.5
-# An echo that is on trial is given up after so many hops in which it takes that share of the power.
+# An echo that is on trial is given up after so many hops in which the taps leave that share
+# of the power, and the suppressor takes it.
 TRIAL_HOPS = 100.0
 TRIAL_SHARE = 0.1
 # The taps are stuck if they leave much of the sound, and that is clearly echo or beyond them.
@@ -79,7 +80,7 @@ def succeeds(state: Lock) -> bool:
 def weigh(state: Lock, heard: float, left: float, residual: float) -> None:
     """Take in a frame's powers: with the echo, after the taps, and of the echo that they leave."""
     it = state[0]
-    it.unproven_hops += residual > TRIAL_SHARE * heard
+    it.unproven_hops += min(residual, left) > TRIAL_SHARE * heard
     it.heard += POWER_RATE * (heard - it.heard)
     it.left += POWER_RATE * (left - it.left)
 

@@ -28,6 +28,7 @@ VOLUME_TRUST = 0.1
 # A hand on the volume is no wandering. It shows as a recent innovation of so many deviations.
 RECENT_RATE = 0.3
 SURPRISE = 5.0
+FRAME_SURPRISE = 9.0  # with which one frame outweighs those before it
 SURPRISE_SHARE = 0.1  # of that innovation's square, which is then added to the variance, each hop
 SWING_DECAY = 0.95  # per hop
 # Automatic gain control swings again and again, and also in pauses, where nothing shows it.
@@ -122,8 +123,9 @@ def _correct_clock(values: Record, innovation: float, weight: float) -> None:
 def _correct_volume(values: Record, innovation: float, weight: float) -> None:
     """The same for the volume."""
     it = values[0]
-    it.innovation += RECENT_RATE * (innovation - it.innovation)
-    it.innovation_weight += RECENT_RATE * (weight - it.innovation_weight)
+    rate = 1.0 if innovation**2 > FRAME_SURPRISE**2 * (weight + 1) else RECENT_RATE
+    it.innovation += rate * (innovation - it.innovation)
+    it.innovation_weight += rate * (weight - it.innovation_weight)
     it.usual_swing += USUAL_SWING_RATE * (it.swing - it.usual_swing)
     it.swing = SWING_DECAY * it.swing + _TINY
     variance = min(it.volume_variance + VOLUME_WANDER**2, 1.0)
