@@ -186,7 +186,9 @@ def test_with_no_loudspeaker_connected_the_voice_goes_on():
 
 
 def test_loudness_turned_on_during_a_call_does_not_give_the_echos_back():
-    heard, played = on_a_loudspeaker()
+    # The near end first talks alone. Until its room is learned there is no loudness to give back.
+    alone = np.float32(reverberant(2) / 6)
+    heard, played = map(np.append, (alone, 0 * alone), on_a_loudspeaker())
     plugin, out = Instance(built() / "livederev.so", RATE, for_calls=True), np.empty_like(heard)
     for turn, piece in enumerate(np.array_split(np.arange(len(heard)), 4)):
         part = slice(piece[0], piece[-1] + 1)

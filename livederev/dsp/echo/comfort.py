@@ -31,6 +31,7 @@ MIN_SHARE = np.float32(0.001)
 SEEN_RATE = np.float32(0.08)  # per hop: a second from there to the whole
 MOST_OVER_HEARD = np.float32(3.0)  # so that it stops at once when the microphone does
 PHASES = 4093  # places in the table of random phases at which a frame may start
+ANGLES = 16  # that a phase may have. With so few the table compresses well, for a browser to load.
 
 SOUNDING, SEED = 0, 1
 
@@ -53,7 +54,7 @@ def create(framing: Framing, bins: int) -> Comfort:
     # Frames of unrelated phases partly cancel when they are added up.
     kept = np.sum(framing.analysis**2) * np.sum(framing.synthesis**2)
     kept /= framing.fft_size * framing.hop
-    angles = np.random.default_rng(0).uniform(0, 2 * np.pi, bins + PHASES)
+    angles = 2 * np.pi / ANGLES * np.random.default_rng(0).integers(ANGLES, size=bins + PHASES)
     hiss = (np.array([np.cos(angles), np.sin(angles)]) / np.sqrt(kept)).astype(np.float32)
     noise, smoothed, age, work = np.zeros((4, bins), np.float32)
     seen = np.full(bins, START_SHARE)
