@@ -103,7 +103,7 @@ def main() -> None:
     words = sum(len(text.split()) for text in right)
     heading = ["Real: echo", "Real: voice", "Made: removed, dB", "ESTOI, both talk"]
     print_table(["", *heading, "ESTOI, near alone", f"Missed of {words} words"], quality)
-    print_table(["", "Time beside WebRTC, 16 kHz", "48 kHz", "Delay, ms"], timing)
+    print_table(["", "Time beside WebRTC, 16 kHz", "48 kHz", "Latency, ms"], timing)
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ CONFIG = Config(cancel_echo=True, depth=0.5)
 CHECK_UP_MINUTES = 10
 EVENT, AFTER = 12 * RATE, 6 * RATE  # frames
 RELEARNING = 2 * RATE  # the first part of AFTER, which is scored apart
-DELAYS_MS = (80, 420)  # so that the clock's drift keeps them within 0 to 500
+DELAYS_MS = (80, 1400)  # so that the clock's drift keeps them within 0 to 1500
 
 
 class Meeting:

@@ -20,7 +20,7 @@ def noting_no_echo(
         sounded = sounded or (played is not None and bool(played.any()))
         found = found or processor.echo_delay_ms is not None
     if not found and frames >= _MIN_SECONDS * rate:
-        note(f"no echo was found, so none was removed. {_advice(sounded, aligned)}")
+        note(f"no echo was found. {_advice(sounded, aligned)}")
 
 
 def _advice(sounded: bool, aligned: bool) -> str:

@@ -19,7 +19,7 @@ def of_kernels(bitcode: bytes, system: System, variant: Variant) -> bytes:
     entries = [*range(voice.ENTRY), voice.ENTRY]  # Python's library and the plugins share it
     if system.family == "web":
         entries = [voice.ENTRY]
-        # Rewriting the loops' addresses makes it 10% larger, and no quicker. So does unrolling.
+        # Rewriting the loops' addresses, or unrolling them, makes it larger and no quicker.
         for option in ("-disable-lsr", "-unroll-runtime=false", "-unroll-allow-partial=false"):
             llvm.set_option("livederev", option)
     return backend.of_kernels(bitcode, entries, variant.symbol, _machine(system, variant))
