@@ -30,7 +30,7 @@ CANDIDATES = 4  # whole hops, around which the exact delay is looked for
 GRID = 512  # steps to a turn of bin 1, which is 5 to a turn of the highest
 # Most jumps are short, and music repeats itself. So a delay more than 200 ms away counts for less.
 NEARBY_HOPS, DISTANT_WEIGHT = 25.0, 0.7
-# A delay is believed if the bins' phases agree on it this well, where chance reaches about 0.4,
+# A delay is believed if the bins' phases agree on it this well, from 0 to 1,
 MIN_AGREEMENT = 0.5
 MIN_HEIGHT = 0.5  # and if it has as much evidence in each bin as one perfect frame gives.
 MIN_JUMP = 0.004  # hops: 30 microseconds. The tracker follows less by itself.

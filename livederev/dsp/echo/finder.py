@@ -57,9 +57,7 @@ class Finder(NamedTuple):
     sums: Singles  # (LAGS, 2, BINS)
     chance: Doubles  # (LAGS,)
     scores: Doubles  # (LAGS,) from EARLIEST on: near 2 by chance, and tens for a clear echo
-    counts: (
-        Record  # the `hops` so far, and the `first` and the `end` of the lags in use, as indexes
-    )
+    counts: Record  # the `hops` so far, and the `first` and `end` of the indexes in use
 
 
 def create() -> Finder:
