@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from livederev.dsp.echo import aligner, alignment, envelope, reference, taps
+from livederev.dsp.echo import aligner, envelope, jump_detector, reference, taps
 from livederev.dsp.lanes import LANES
 from support.echo_kernels import (
     BINS,
@@ -101,48 +101,53 @@ def test_the_aligner_stays_for_another_sound_and_for_a_tone(rng):
 
 def test_fit(rng):
     (echo, error), (variance, noise) = complex_noise(rng, 2, BINS), powers(rng, 2) / np.float32(9)
-    found = alignment.fit(loaded(echo), np.float32(0.8), loaded(error), variance, noise)
+    found = jump_detector.fit(loaded(echo), np.float32(0.8), loaded(error), variance, noise)
     z = 0.8 * echo
-    excuse = np.minimum(
-        alignment.VARIANCE_EXCUSE * 0.8**2 * variance, alignment.MAX_EXCUSE * np.abs(z) ** 2
+    allowance = np.minimum(
+        jump_detector.VARIANCE_ALLOWANCE * 0.8**2 * variance,
+        jump_detector.MAX_ALLOWANCE * np.abs(z) ** 2,
     )
-    above = ((error * z.conj()).real + excuse) / alignment.TOLERANCE + np.abs(z) ** 2
-    below = np.abs(z) ** 2 + np.abs(error) ** 2 + alignment.NOISE_MARGIN * noise
+    above = ((error * z.conj()).real + allowance) / jump_detector.TOLERANCE + np.abs(z) ** 2
+    below = np.abs(z) ** 2 + np.abs(error) ** 2 + jump_detector.NOISE_MARGIN * noise
     assert found == pytest.approx(np.mean((above / below)[VOICE]), rel=1e-3)
 
 
 def verdicts(state, hops, fit, volume=1.0):
     for _ in range(hops):
-        alignment.weigh(state, fit, volume, volume)
-    return bool(state[0]["in_doubt"]), alignment.guards(state), alignment.has_failed(state)
+        jump_detector.weigh(state, fit, volume, volume)
+    return (
+        bool(state[0]["misaligned"]),
+        jump_detector.uses_envelope(state),
+        jump_detector.timed_out(state),
+    )
 
 
-def test_a_steady_line_is_guarded_only_after_a_clear_misfit_and_not_for_long():
-    state = alignment.create()
+def test_a_steady_line_uses_the_envelope_only_after_a_clear_misfit_and_not_for_long():
+    state = jump_detector.create()
     assert verdicts(state, 1000, 0.0) == (False, False, False)
     assert verdicts(state, 1, -1.0) == (True, False, False)
     assert verdicts(state, 1, -1.0) == (True, True, False)
-    assert verdicts(state, alignment.MAX_MISFIT_HOPS, 0.0) == (True, False, True)
+    assert verdicts(state, jump_detector.MAX_MISFIT_HOPS, 0.0) == (True, False, True)
     assert verdicts(state, 2, 1.0) == (False, False, False)
 
 
-def test_a_line_that_has_jumped_is_guarded_after_each_pause_for_a_while():
-    state = alignment.create()
-    alignment.jump(state)
-    assert alignment.settling(state) == 1
-    assert verdicts(state, alignment.SETTLING_HOPS, 1.0) == (False, False, False)
-    assert alignment.settling(state) == 0
+def test_a_line_that_has_jumped_uses_the_envelope_after_each_pause_for_a_while():
+    state = jump_detector.create()
+    jump_detector.jump(state)
+    assert jump_detector.settling(state) == 1
+    assert verdicts(state, jump_detector.SETTLING_HOPS, 1.0) == (False, False, False)
+    assert jump_detector.settling(state) == 0
     assert verdicts(state, 200, 0.0) == (True, True, False)
-    assert verdicts(state, alignment.JITTERY_HOPS, 1.0) == (False, False, False)
+    assert verdicts(state, jump_detector.JITTERY_HOPS, 1.0) == (False, False, False)
     assert verdicts(state, 200, 0.0) == (False, False, False)
 
 
 def test_a_volume_that_falls_is_a_misfit_and_the_last_that_fitted_is_kept():
-    state = alignment.create()
+    state = jump_detector.create()
     verdicts(state, 1, 1.0, volume=2.0)
-    alignment.weigh(state, 0.0, 1.0, 2.0)
-    assert state[0]["in_doubt"]
-    assert verdicts(state, 99, 1.0, volume=alignment.MIN_VOLUME / 2) == (True, False, True)
+    jump_detector.weigh(state, 0.0, 1.0, 2.0)
+    assert state[0]["misaligned"]
+    assert verdicts(state, 99, 1.0, volume=jump_detector.MIN_VOLUME / 2) == (True, False, True)
     assert state[0]["volume"] == 2
 
 

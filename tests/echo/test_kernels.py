@@ -114,8 +114,8 @@ def test_a_jump_keeps_what_was_played_before_it(rng):
     before = from_rows(past.frames)[0, past.slots]
     history.advance(past, loud, len(sound), -12.0, 10, 3)
     after = from_rows(past.frames)[0, past.slots]
-    renewed = [spectrum_before(sound[:, 0], len(sound) - HOP * (12 + lag)) for lag in range(8)]
-    assert_allclose(after[:8], renewed, atol=1e-4)
+    reread = [spectrum_before(sound[:, 0], len(sound) - HOP * (12 + lag)) for lag in range(8)]
+    assert_allclose(after[:8], reread, atol=1e-4)
     assert not after[8:11].any()
     assert_array_equal(after[11:32], before[10:31])
 

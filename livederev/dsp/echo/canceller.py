@@ -3,15 +3,16 @@
 capture     removes the microphone's DC, and the error that its clipping causes
 tones       takes the place of all that follows, if the far end begins with a notification sound
 delay       keeps the far end in step with its echo, by
-  finder      whether the far end is heard, and how many hops late
-  lock        whether to cancel, and when to begin anew
-  alignment   whether the delay may have jumped
-  aligner     and where to
+  reference      the far end's spectra at no delay
+  finder         whether the far end is heard, and how many hops late
+  lock           whether to cancel, and when to begin anew
+  jump_detector  whether the delay may have jumped
+  aligner        and where to
 history     the far end's frames at that delay
 taps        predict the echo from them, and subtract it
 tracker     follows the loudspeaker's clock and volume
 residual    models the power of the echo that is left
-envelope    bounds that power while the delay is in doubt
+envelope    bounds that power while the delay is uncertain
 near        detects double-talk
 suppressor  turns the residual echo down
 comfort     gives back the background that went with it
@@ -21,13 +22,13 @@ import numpy as np
 
 from livederev.dsp.adaptive import frame
 from livederev.dsp.echo import (
-    alignment,
     capture,
     comfort,
     delay,
     envelope,
     finder,
     history,
+    jump_detector,
     lock,
     meter,
     near,
@@ -85,8 +86,8 @@ def cancel(
         muted, cut = silence == 1, silence > CUT_ABOVE
         predicts = lock.has_taps(state.lock) and _expects_echo(state, far) and not muted
         clipped_power = _subtract(state, far, frames[i]) if predicts else 0.0
-        volume = state.tracker.values[0].volume  # as subtracted: with another, the taps diverge
-        _track(state, predicts and not cut)
+        volume = state.tracker.values[0].volume  # before tracking: see _learn
+        _track(state, volume, predicts and not cut)
         cancels = predicts and lock.cancels(state.lock)
         if not searches:
             unknown = state.error if cancels and state.lock[0].mode == lock.FOLLOWING else heard
@@ -116,7 +117,7 @@ def cancel(
 
 @kernel
 def _presumes_tones(state: State) -> bool:
-    """If so, their echo is left for the suppressor."""
+    """Whether a notification's echo is assumed. If so, the suppressor's inputs are set for it."""
     it, heard = state.lock[0], state.heard
     if not tones.follow(state.tones, state.reference.blend.power):
         if it.mode == lock.PRESUMING:
@@ -134,7 +135,8 @@ def _presumes_tones(state: State) -> bool:
 def _expects_echo(state: State, far: Played) -> bool:
     """On a line that jumps, it may also come before the taps have it."""
     on_its_way = reference.silent_hops(state.reference) < delay.direct_sound(state, far)
-    return history.any_sounding(state.history) or (on_its_way and alignment.guards(state.alignment))
+    may_be_early = on_its_way and jump_detector.uses_envelope(state.jump_detector)
+    return history.any_sounding(state.history) or may_be_early
 
 
 @kernel
@@ -151,19 +153,18 @@ def _subtract(state: State, far: Played, samples: Doubles) -> float:
 
 
 @kernel
-def _track(state: State, measured: bool) -> None:
-    """Follow the clock, the volume and the alignment, by the error if it was `measured`."""
-    values, fit = state.tracker.values[0], 0.0
-    before = values.volume
+def _track(state: State, volume_before: float, measured: bool) -> None:
+    """Follow the clock and the volume, and watch for a jump, by the error if it was `measured`."""
+    values, detector, fit = state.tracker.values[0], state.jump_detector, 0.0
     if measured:
         noise, variance = state.comfort.noise, state.taps.unsure
-        fit = alignment.fit(state.echo, np.float32(before), state.error, variance, noise)
+        fit = jump_detector.fit(state.echo, np.float32(volume_before), state.error, variance, noise)
         audible = lock.cancels(state.lock)
         tracker.follow(state.tracker, state.echo, state.error, state.taps.weight, audible)
-    if alignment.weigh(state.alignment, fit, values.volume, before):
+    if jump_detector.weigh(detector, fit, values.volume, volume_before):
         near.retract(state.near)
-    in_doubt, has_failed = state.alignment[0].in_doubt, alignment.has_failed(state.alignment)
-    if measured and lock.loses(state.lock, values.volume, not in_doubt, has_failed):
+    misaligned, timed_out = detector[0].misaligned, jump_detector.timed_out(detector)
+    if measured and lock.loses(state.lock, values.volume, not misaligned, timed_out):
         finder.forget(state.finder)  # what it has seen is our own prediction, left in the error
         near.restart(state.near)
 
@@ -177,21 +178,23 @@ def _model_residual(state: State, far: Played, alarm: float, cut: bool, spill: f
     spill += cut * model.levels[residual.MEAN]
     residual.estimate(model, np.float32(distrust), np.float32(spill))
 
-    lag, scale = int(delay.direct_sound(state, far) + 0.5), state.alignment[0].volume ** 2
-    guards, settling = alignment.guards(state.alignment), alignment.settling(state.alignment)
-    if guards or settling:
-        earliest = lag - envelope.EARLIER * guards
-        scale *= 1.0 if guards else settling
+    detector, lag = state.jump_detector, int(delay.direct_sound(state, far) + 0.5)
+    uses_envelope = jump_detector.uses_envelope(detector)
+    settling = jump_detector.settling(detector)
+    if uses_envelope or settling:
+        earliest = lag - envelope.EARLIER * uses_envelope
+        scale = detector[0].volume ** 2 * (1.0 if uses_envelope else settling)
         envelope.add(state.envelope, state.reference, earliest, lag, scale, model.power)
     envelope.learn(state.envelope, state.reference, lag, state.echo.power)
 
 
 @kernel
 def _learn(state: State, volume: float, alarm: float) -> None:
+    """`volume` is the one that the error was weighed at. With another the Kalman step diverges."""
     error, noise = state.error, state.comfort.noise
     taps.learn(state.taps, state.history, state.prior, error, np.float32(volume), np.float32(alarm))
     near.listen(state.near, error.power, state.residual, noise)
-    if not alignment.guards(state.alignment):
+    if not jump_detector.uses_envelope(state.jump_detector):
         residual.learn(state.residual, state.near.error, noise, state.near.talks[0].now)
         _rescale_taps(state)
 
@@ -202,12 +205,12 @@ def _rescale_taps(state: State) -> None:
     volume = state.tracker.values[0].volume
     tempering = lock.tempering(state.lock, volume * volume * voice_power(state.taps.unsure))
     due = (state.counts[0].hops % ABSORB_HOPS == 0) & (abs(volume - 1) > ABSORB_BEYOND)
-    due &= state.alignment[0].in_doubt == 0  # a volume near 0 would erase the room
+    due &= state.jump_detector[0].misaligned == 0  # a volume near 0 would erase the room
     absorbed = volume ** (ABSORB_SHARE * due)
     if due or tempering < 1:
         taps.rescale(state.taps, state.prior, absorbed, tempering * absorbed * absorbed)
         state.tracker.values[0].volume /= absorbed
-        state.alignment[0].volume /= absorbed
+        state.jump_detector[0].volume /= absorbed
 
 
 @kernel

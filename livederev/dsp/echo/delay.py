@@ -2,9 +2,9 @@
 
 from livederev.dsp.echo import (
     aligner,
-    alignment,
     finder,
     history,
+    jump_detector,
     lock,
     near,
     played,
@@ -27,8 +27,9 @@ def follow(state: State, far: Played, now: int) -> float:
     """Bring the history up to sample `now`, perhaps at a new delay. Returns the finder's score."""
     aligner.listen(state.aligner, state.heard)
     lag, score = finder.best(state.finder)
-    offset = lag - direct_sound(state, far)
-    finder.focus(state.finder, int(direct_sound(state, far)), lock.succeeds(state.lock))
+    present = direct_sound(state, far)
+    offset = lag - present
+    finder.focus(state.finder, int(present), lock.succeeds(state.lock))
     if lock.confirms(state.lock, score, offset):
         finder.forget(state.finder)  # from here on it looks at what the taps leave
         score = 0.0
@@ -36,21 +37,21 @@ def follow(state: State, far: Played, now: int) -> float:
     if not lock.has_taps(state.lock):
         return score
 
-    renewed = gap = 0 * lag  # not a constant, for which numba would compile each callee again
+    reread = gap = 0 * lag  # not a constant, for which numba would compile each callee again
     if restarts:
         lead = state.counts[0].lead = min(lag, prior.LEAD)
         tracker.restart(state.tracker, float(played.hops_ahead(far) - (lag - lead)))
-        renewed = history.SLOTS
+        reread = history.SLOTS
     else:
         tracker.advance(state.tracker)
         if _may_have_jumped(state, score):
-            renewed, gap = _realign(state, far)
-            score = 0.0 if renewed else score
-    history.advance(state.history, far, now, state.tracker.values[0].shift, renewed, gap)
+            reread, gap = _realign(state, far)
+            score = 0.0 if reread else score
+    history.advance(state.history, far, now, state.tracker.values[0].shift, reread, gap)
     if restarts:
         prior.estimate(state.prior, state.history, state.counts[0].lead)
         taps.restart(state.taps, state.prior)
-        alignment.restart(state.alignment)
+        jump_detector.restart(state.jump_detector)
         residual.restart(state.residual)
         near.restart(state.near)
     return score
@@ -58,7 +59,7 @@ def follow(state: State, far: Played, now: int) -> float:
 
 @kernel
 def direct_sound(state: State, far: Played) -> float:
-    """The delay in hops of the tap at which it was found."""
+    """The delay, in hops, at which the taps hold the echo's direct path."""
     return float(played.hops_ahead(far) - state.tracker.values[0].shift + state.counts[0].lead)
 
 
@@ -67,7 +68,7 @@ def _may_have_jumped(state: State, score: float) -> bool:
     """A jump shows as a misfit, as a near talker who begins, or as echo in what the taps leave."""
     if reference.silent_hops(state.reference) >= reference.SLOTS:
         return False
-    suspect = state.alignment[0].in_doubt or near.has_just_begun(state.near)
+    suspect = state.jump_detector[0].misaligned or near.has_just_begun(state.near)
     return bool(score > lock.ALARM or (suspect and lock.cancels(state.lock)))
 
 
@@ -78,7 +79,7 @@ def _realign(state: State, far: Played) -> tuple[int, int]:
     Returns what `history.advance` takes: the frames since the jump, and how many of them an
     underrun left silent. Both are 0 if there was no jump.
     """
-    verified, ahead = state.alignment[0], played.hops_ahead(far)
+    verified, ahead = state.jump_detector[0], played.hops_ahead(far)
     since = max(verified.hops_since_verified, MIN_HOPS_SINCE_JUMP)
     present = ahead - state.tracker.values[0].shift
     aligner.correlate(state.aligner, state.reference, state.taps, verified.volume, since)
@@ -86,7 +87,7 @@ def _realign(state: State, far: Played) -> tuple[int, int]:
     if found == present:
         return 0, 0
     tracker.jump(state.tracker, ahead - found, verified.volume)
-    alignment.jump(state.alignment)
+    jump_detector.jump(state.jump_detector)
     near.retract(state.near)
     finder.forget(state.finder)
     return since + state.counts[0].lead, int(max(found - present + 0.5, 0.0))

@@ -21,8 +21,8 @@ EARLIEST = -16
 LAGS = LATEST - EARLIEST + 1
 SLOTS = LATEST + 1
 FOCUS_LAGS = 80  # which suffice while the delay is known, and cost less
-# Every second bin from 250 to 3200 Hz, which every rate has and every loudspeaker plays.
-FIRST_BIN, STRIDE, BINS = 8, 2, 48
+STRIDE = 2  # every second bin of the reference's band
+FIRST_BIN, BINS = reference.FIRST_BIN, reference.BINS // STRIDE
 
 # Onsets count for most: they reach the microphone by the direct way, and a hum has none.
 PAST_RATE = np.float32(0.3)

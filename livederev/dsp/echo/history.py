@@ -45,10 +45,10 @@ def create(bins: int) -> History:
 
 
 @kernel
-def advance(state: History, loud: Played, now: int, shift: float, renewed: int, gap: int) -> None:
+def advance(state: History, loud: Played, now: int, shift: float, reread: int, gap: int) -> None:
     """x[n - back] = the loudspeaker's frame that ends `shift - back` hops after sample `now`
 
-    That is done for the newest frame, and for the `renewed` before it if the delay has changed.
+    That is done for the newest frame, and for the `reread` before it if the delay has changed.
     The oldest `gap` of those are silence: what was played before a jump is not played again.
     """
     counts = state.counts
@@ -56,10 +56,9 @@ def advance(state: History, loud: Played, now: int, shift: float, renewed: int, 
     for i in range(len(state.slots)):
         state.slots[i] = (counts[HOPS] - state.lags[i]) % SLOTS
     for part in range(2):
-        for back in range(max(min(renewed, SLOTS - 1), counts[UNFINISHED]), -1, -1):
-            sounds = not renewed - gap < back <= renewed and played.read(
-                loud, part, now, (shift - back) * loud.hop, state.scratch
-            )
+        for back in range(max(min(reread, SLOTS - 1), counts[UNFINISHED]), -1, -1):
+            in_gap, offset = reread - gap < back <= reread, (shift - back) * loud.hop
+            sounds = not in_gap and played.read(loud, part, now, offset, state.scratch)
             _remember(state, part, counts[HOPS] - back, sounds)
     to_come = math.floor(now + shift * loud.hop + 0.5) - played.newest(loud, now)
     counts[UNFINISHED] = min(max(-(-to_come // loud.hop), 0), MOST_UNFINISHED)

@@ -125,14 +125,14 @@ def confirms(state: Lock, score: float, offset: float) -> bool:
 
 
 @kernel
-def loses(state: Lock, volume: float, fits: bool, has_failed: bool) -> bool:
+def loses(state: Lock, volume: float, fits: bool, timed_out: bool) -> bool:
     """Move between FOLLOWING and LOST. True at the hop at which the echo is lost.
 
     A low volume alone loses nothing: the delay may have jumped, or a gain control turned it down.
-    The last two arguments are alignment.py's verdicts on the prediction.
+    The last two arguments are jump_detector.py's verdicts on the prediction.
     """
     it = state[0]
-    if it.mode == FOLLOWING and volume < LOST_BELOW and has_failed:
+    if it.mode == FOLLOWING and volume < LOST_BELOW and timed_out:
         it.mode = LOST
         return True
     if it.mode == LOST and (fits or volume > BACK_ABOVE):

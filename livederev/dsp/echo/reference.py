@@ -44,22 +44,22 @@ def create(bins: int) -> Reference:
 
 
 @kernel
-def advance(state: Reference, loud: Played, now: int) -> None:
+def advance(state: Reference, far: Played, now: int) -> None:
     """Take in the frame that was played while the microphone's, which ends at `now`, was heard."""
     hops = state.hops[0]
-    newest = now // loud.hop + played.hops_ahead(loud)
+    newest = now // far.hop + played.hops_ahead(far)
     # More than one if a live far end has gained on the microphone.
     for number in range(max(min(hops.newest + 1, newest), newest - SLOTS), newest + 1):
-        _read(state, loud, now, number)
+        _read(state, far, now, number)
     hops.newest = newest
 
 
 @kernel
-def _read(state: Reference, loud: Played, now: int, number: int) -> None:
+def _read(state: Reference, far: Played, now: int, number: int) -> None:
     hops, blend, scratch, slot = state.hops[0], state.blend, state.scratch, number % SLOTS
     for part in range(2):
         target = blend if part == MID else scratch
-        if played.read(loud, part, now, float(number * loud.hop - now), target):
+        if played.read(far, part, now, float(number * far.hop - now), target):
             hops.sound = number
             hops.side = hops.side if part == MID else number
         elif part == MID or number - hops.side <= SLOTS:

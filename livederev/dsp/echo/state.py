@@ -7,12 +7,12 @@ import numpy as np
 from livederev.dsp.adaptive import frame
 from livederev.dsp.echo import (
     aligner,
-    alignment,
     capture,
     comfort,
     envelope,
     finder,
     history,
+    jump_detector,
     lock,
     meter,
     near,
@@ -38,7 +38,7 @@ class State(NamedTuple):
     finder: finder.Finder
     tones: tones.Tones
     lock: lock.Lock
-    alignment: alignment.Alignment
+    jump_detector: jump_detector.JumpDetector
     aligner: aligner.Aligner
     history: history.History
     prior: prior.Prior
@@ -66,7 +66,7 @@ def create(framing: Framing) -> State:
         finder=finder.create(),
         tones=tones.create(bins),
         lock=lock.create(),
-        alignment=alignment.create(),
+        jump_detector=jump_detector.create(),
         aligner=aligner.create(framing.hop, framing.fft_size),
         history=history.create(bins),
         prior=prior.create(bins),

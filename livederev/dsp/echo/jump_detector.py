@@ -1,4 +1,4 @@
-"""Tells whether the prediction is still in step with the echo, by a sum of evidence (CUSUM).
+"""Detects a jump of the echo's delay, by a cumulative sum (CUSUM) of the prediction's fit.
 
 Double-talk adds to the microphone's sound and leaves the prediction in it. A jump of the delay
 takes the prediction out, as do a mute and a new room.
@@ -13,15 +13,16 @@ from livederev.dsp.kernel import Record, Singles, kernel, record
 # The share of the prediction that may be missing. It is small, as after an underrun the room's
 # old sound goes on fitting.
 TOLERANCE = np.float32(0.12)
-VARIANCE_EXCUSE = np.float32(1.5)  # taps that are still learning miss by this times their variance
-MAX_EXCUSE = np.float32(0.5)  # of the prediction's power
-NOISE_MARGIN = np.float32(4.0)
+VARIANCE_ALLOWANCE = np.float32(1.5)  # unconverged taps miss by this times their variance
+MAX_ALLOWANCE = np.float32(0.5)  # of the prediction's power
+NOISE_MARGIN = np.float32(4.0)  # so that bins near the noise floor count for little
 
 # The evidence runs from -1 to 1, and a frame of clear echo adds about 1.
-DOUBT_BELOW = 0.4
-MISFIT_BELOW = -0.1
-GUARD_BELOW = -0.9  # on a line that has not jumped, where a guard would mostly dull the near end
-AFTER_JUMP = 0.8
+MISALIGNED_BELOW = 0.4
+MISFIT_BELOW = -0.1  # hops under this count toward MAX_MISFIT_HOPS
+# Suppressing by envelope.py's bound also dulls the near end, so a steady line needs more evidence.
+ENVELOPE_BELOW = -0.9
+AFTER_JUMP = 0.8  # at the new delay, which has yet to be verified
 VERIFIED_ABOVE = 0.1  # a frame's fit
 FALL_WEIGHT = 2.0  # the volume's tracker would otherwise hide a misfit, by turning the echo down
 MIN_VOLUME = 0.05  # under which the prediction is as good as gone, whatever its fit
@@ -31,14 +32,14 @@ FADE = 0.02  # per hop
 MAX_MISFIT_HOPS = 50  # after which it was no jump
 SETTLING_HOPS = 20  # for which the room still rings with what was played around a jump
 
-Alignment = Record
+JumpDetector = Record
 
 
-def create() -> Alignment:
+def create() -> JumpDetector:
     return record(
         evidence=1.0,
-        in_doubt=0,  # from when the evidence falls under DOUBT_BELOW until it is back at 1
-        guarded=0,
+        misaligned=0,  # from when the evidence falls under MISALIGNED_BELOW until it is back at 1
+        envelope_on=0,
         misfit_hops=0,
         hops_since_verified=0,
         volume=1.0,  # the tracker's at that time
@@ -47,17 +48,19 @@ def create() -> Alignment:
 
 
 @kernel
-def restart(state: Alignment) -> None:
+def restart(state: JumpDetector) -> None:
     it = state[0]
     it.evidence = it.volume = 1.0
-    it.in_doubt = it.guarded = it.misfit_hops = it.hops_since_verified = 0
+    it.misaligned = it.envelope_on = it.misfit_hops = it.hops_since_verified = 0
 
 
 @kernel
-def jump(state: Alignment) -> None:
+def jump(state: JumpDetector) -> None:
     it = state[0]
     it.evidence = AFTER_JUMP
-    it.in_doubt = it.guarded = it.misfit_hops = it.hops_since_verified = it.hops_since_jump = 0
+    it.misaligned = it.envelope_on = it.misfit_hops = it.hops_since_verified = (
+        it.hops_since_jump
+    ) = 0
 
 
 @kernel
@@ -66,22 +69,22 @@ def fit(echo: Frame, volume: np.float32, error: Frame, variance: Singles, noise:
 
     With z = volume * echo and e = error, the mean over the voice's band of
 
-        ((Re(e conj(z)) + excuse) / TOLERANCE + |z|^2) / (|z|^2 + |e|^2 + NOISE_MARGIN noise)
-        excuse = min(VARIANCE_EXCUSE volume^2 variance, MAX_EXCUSE |z|^2)
+        ((Re(e conj(z)) + allowance) / TOLERANCE + |z|^2) / (|z|^2 + |e|^2 + NOISE_MARGIN noise)
+        allowance = min(VARIANCE_ALLOWANCE volume^2 variance, MAX_ALLOWANCE |z|^2)
     """
     total, scale = np.float32(0), volume * volume
     for k in range(FIRST_BIN, END_BIN):
         along = volume * (echo.real[k] * error.real[k] + echo.imag[k] * error.imag[k])
         predicted = scale * echo.power[k]
-        excuse = min(VARIANCE_EXCUSE * scale * variance[k], MAX_EXCUSE * predicted)
+        allowance = min(VARIANCE_ALLOWANCE * scale * variance[k], MAX_ALLOWANCE * predicted)
         power = predicted + error.power[k] + NOISE_MARGIN * noise[k]
-        total += (along + TOLERANCE * predicted + excuse) / power
+        total += (along + TOLERANCE * predicted + allowance) / power
     return float(total / TOLERANCE) / BINS
 
 
 @kernel
-def weigh(state: Alignment, fit: float, volume: float, volume_before: float) -> bool:
-    """Take in a frame's fit, and what it did to the volume. True when a guard begins."""
+def weigh(state: JumpDetector, fit: float, volume: float, volume_before: float) -> bool:
+    """Take in a frame's fit, and what it did to the volume. True as the envelope comes on."""
     it = state[0]
     it.hops_since_verified += 1
     it.hops_since_jump += 1
@@ -91,29 +94,29 @@ def weigh(state: Alignment, fit: float, volume: float, volume_before: float) -> 
     evidence = min(max(it.evidence + fit - fall - fade, -1.0), 1.0)
     it.evidence = evidence if volume >= MIN_VOLUME else -1.0
     if it.evidence == 1:
-        it.in_doubt = it.guarded = it.misfit_hops = 0
+        it.misaligned = it.envelope_on = it.misfit_hops = 0
         if fit > VERIFIED_ABOVE:
             it.hops_since_verified, it.volume = 0, volume
-    it.in_doubt |= it.evidence < DOUBT_BELOW
+    it.misaligned |= it.evidence < MISALIGNED_BELOW
     it.misfit_hops += it.evidence < MISFIT_BELOW
-    begins = it.in_doubt and not it.guarded and (jittery or it.evidence < GUARD_BELOW)
-    it.guarded = it.guarded or begins
+    begins = it.misaligned and not it.envelope_on and (jittery or it.evidence < ENVELOPE_BELOW)
+    it.envelope_on = it.envelope_on or begins
     return bool(begins)
 
 
 @kernel
-def has_failed(state: Alignment) -> bool:
+def timed_out(state: JumpDetector) -> bool:
     """Whether the prediction has not fitted for so long that no other delay will."""
     return bool(state[0].misfit_hops >= MAX_MISFIT_HOPS)
 
 
 @kernel
-def guards(state: Alignment) -> bool:
+def uses_envelope(state: JumpDetector) -> bool:
     """Whether to suppress the echo at every delay that it may have jumped to."""
-    return bool(state[0].guarded and not has_failed(state))
+    return bool(state[0].envelope_on and not timed_out(state))
 
 
 @kernel
-def settling(state: Alignment) -> float:
+def settling(state: JumpDetector) -> float:
     """Falls from 1 to 0 after a jump."""
     return float(max(1 - state[0].hops_since_jump / SETTLING_HOPS, 0.0) ** 2)
