@@ -2,30 +2,26 @@
 //
 //   livederev plugin build livederev-web --for web && npm install ./livederev-web
 
-import { createNode } from "livederev";
+import { wrapGetUserMedia } from "livederev/microphone";
 
 /**
- * Call it from a click, before the offer or the answer is made. It returns what hangs up.
+ * Call it before the offer or the answer is made. It returns what hangs up.
  * @param {RTCPeerConnection} call
  */
 export async function sendMicrophone(call) {
-  const microphone = await navigator.mediaDevices.getUserMedia({
-    audio: {
-      echoCancellation: true, // it must come first, and only the browser knows all that it plays
-      noiseSuppression: false, // these two bend the tails from which the room is learnt
-      autoGainControl: false,
-    },
-  });
+  // From here on every microphone is dereverberated, also one that a call's SDK opens for itself.
+  const livederev = wrapGetUserMedia();
+  livederev.addEventListener("change", reportProblem);
 
-  const context = new AudioContext(); // at the device's own rate, which suits every browser
-  const node = await createNode(context, { keepLoudness: true });
-  const cleaned = new MediaStreamAudioDestinationNode(context, { channelCount: 1 });
-  context.createMediaStreamSource(microphone).connect(node).connect(cleaned);
-  call.addTrack(cleaned.stream.getAudioTracks()[0], cleaned.stream);
+  // The browser still cancels echo. livederev takes over its noise suppression and gain control.
+  const stream = await navigator.mediaDevices.getUserMedia({ audio: true });
+  const [track] = stream.getAudioTracks();
+  call.addTrack(track, stream);
 
-  return () => {
-    for (const track of microphone.getTracks()) track.stop();
-    node.close();
-    return context.close();
-  };
+  return async () => track.stop();
+}
+
+function reportProblem() {
+  const { problem } = wrapGetUserMedia().getStatus();
+  if (problem) console.warn(`The call has the real microphone: ${problem.message}`);
 }

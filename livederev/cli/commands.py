@@ -11,7 +11,7 @@ import click
 from livederev import __version__
 from livederev.cli.settings import with_config
 from livederev.files import pipes
-from livederev.plugin.systems import SYSTEMS
+from livederev.plugin.systems import EXTENSION, SYSTEMS
 
 _PATH = click.Path(path_type=Path, readable=False)
 _INHERITED = ("/dev/stdin", "/dev/fd/", "/proc/self/fd/")  # as a shell names its pipes
@@ -193,7 +193,10 @@ def plugin() -> None:
 @plugin.command("build")
 @click.argument("folder", type=_PATH)
 @click.option(
-    "--for", "system", type=click.Choice(list(SYSTEMS)), help="The system, if not this one."
+    "--for",
+    "system",
+    type=click.Choice([*SYSTEMS, EXTENSION]),
+    help="The system, if not this one, or the browser extension.",
 )
 @_with_weights
 def plugin_build(folder: Path, system: str | None, deep: bool) -> None:

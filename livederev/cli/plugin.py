@@ -12,18 +12,26 @@ from livederev.cli.messages import say
 from livederev.dsp.deep.model import choice
 from livederev.errors import LivederevError
 from livederev.files.replacing.target import explain_write_errors
-from livederev.plugin import browser, bundles, places, systems, weights_file
+from livederev.plugin import browser, bundles, extension, places, systems, weights_file
 from livederev.plugin import build as builder
 
 _RESTART = "systemctl --user restart pipewire pipewire-pulse wireplumber"
+_LOAD_UNPACKED = (
+    "to use it, open chrome://extensions or edge://extensions, turn on Developer mode, "
+    'press "Load unpacked", and choose that folder.'
+)
 
 
 def build(folder: Path, name: str | None, deep: bool) -> None:
-    system = systems.SYSTEMS[name] if name else _this_system()
+    is_extension = name == systems.EXTENSION
+    system = systems.SYSTEMS["web" if is_extension else name] if name else _this_system()
     with explain_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)  # now, and not after the wait
-        if system.family == "web":
-            files = _build_web(folder, deep)
+        if is_extension:
+            extension.refuse_foreign(folder)
+            files = extension.of(_build_package(folder, deep))
+        elif system.family == "web":
+            files = _build_site(folder, deep)
         else:
             files = _build_native(
                 system, deep, [*map(folder.joinpath, bundles.weights_paths(system))]
@@ -32,6 +40,8 @@ def build(folder: Path, name: str | None, deep: bool) -> None:
     written = dict.fromkeys(path.partition("/")[0] for path in files)
     say(f"wrote {', '.join(written)} into {folder}.")
     _name_the_source(deep)
+    if is_extension:
+        say(_LOAD_UNPACKED)
 
 
 def install(deep: bool, microphone: bool, **choices: Any) -> None:
@@ -70,12 +80,17 @@ def _build_native(system: systems.System, deep: bool, earlier: list[Path]) -> di
     return bundles.of(system, binaries, weights)
 
 
-def _build_web(folder: Path, deep: bool) -> dict[str, bytes]:
+def _build_site(folder: Path, deep: bool) -> dict[str, bytes]:
     from livederev.cli import demo  # slow to import, and of no use to the other systems
 
     browser.refuse_foreign(folder)
+    return _build_package(folder, deep) | {browser.DEMO: demo.as_wav()}
+
+
+def _build_package(folder: Path, deep: bool) -> dict[str, bytes]:
+    """What the site and the extension share."""
     fresh = browser.weights() if deep else None
-    files = builder.web(say) | {browser.DEMO: demo.as_wav()}
+    files = builder.web(say)
     earlier = [folder / browser.WEIGHTS]
     weights = fresh or _kept_or_renewed(earlier, browser.are_usable_weights, browser.weights)
     return files | {browser.WEIGHTS: weights or browser.NO_WEIGHTS}

@@ -1,12 +1,10 @@
 """The report's pictures: spectrograms as PNG, and level curves as SVG points."""
 
-import struct
-import zlib
-
 import numpy as np
 from scipy import signal
 
 from livederev.evaluation.measures import RATE, Signal
+from livederev.png import encode
 
 RANGE_DB = 70
 """From the loudest colour to black, and from the top of the level chart to its foot."""
@@ -42,16 +40,7 @@ def png(decibels: Signal, top_db: float) -> bytes:
     shades = (255 * _height(decibels[::-1], top_db)).round().astype(np.uint8)
     stops = np.linspace(0, 255, len(COLOURS))
     palette = np.transpose([np.interp(range(256), stops, part) for part in np.transpose(COLOURS)])
-    chunks = {
-        b"IHDR": struct.pack(">IIBBBBB", shades.shape[1], shades.shape[0], 8, 3, 0, 0, 0),
-        b"PLTE": palette.astype(np.uint8).tobytes(),
-        b"IDAT": zlib.compress(np.pad(shades, ((0, 0), (1, 0))).tobytes()),  # 0: row not filtered
-        b"IEND": b"",
-    }
-    return b"\x89PNG\r\n\x1a\n" + b"".join(
-        struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
-        for name, body in chunks.items()
-    )
+    return encode(shades, palette.astype(np.uint8))
 
 
 def polyline(decibels: Signal, top_db: float) -> str:

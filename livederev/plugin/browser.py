@@ -16,7 +16,7 @@ from livederev import __version__
 from livederev.config.controls import PARAMETERS
 from livederev.dsp.deep.model.choice import default_weights
 from livederev.errors import LivederevError
-from livederev.plugin import packing, ports, voice, weights_file
+from livederev.plugin import modules, packing, ports, voice, weights_file
 from livederev.plugin.aot import linker, snapshot
 from livederev.plugin.aot.toolchain import Compiler
 
@@ -28,11 +28,8 @@ NO_WEIGHTS = b'export default "";\n'  # a placeholder, as Vite refuses to import
 _MANIFEST, _LICENCE = "package.json", "LICENSE"
 _WORKLET = "livederev-worklet.js"
 _STATE_SUFFIXES = {"plain": "", "echo": "-echo", "deep": "-deep"}
-# Bundlers copy a worklet without following its imports, so these become one file.
-_WORKLET_PARTS = ("built/controls.js", "lib/engine.js", "lib/worklet.js")
-_NOT_IN_WORKLET = re.compile(rb"^import .*\n|^export ", re.MULTILINE)
-# On lines of its own. It only adds to the download, as users have their types from livederev.d.ts.
-_JSDOC = re.compile(rb"^ */\*\*(?:(?!\*/)[\s\S])*\*/\n", re.MULTILINE)
+_MICROPHONE = ("microphone.js", "microphone.d.ts", "microphone")
+_WITHOUT_JSDOC = ("lib/", "microphone/")
 # A library without `main`, and a stack of 1 MiB where zig would take 16.
 _LINK_FLAGS = ("-mexec-model=reactor", f"-Wl,-z,stack-size={2**20}")
 
@@ -74,31 +71,31 @@ def package(compiler: Compiler, kernels: list[bytes]) -> dict[str, bytes]:
     files = {_MANIFEST: _manifest(), _LICENCE: _licence()}
     for path in sorted(SOURCES.rglob("*.*")):
         name, data = path.relative_to(SOURCES).as_posix(), path.read_bytes()
-        files[name] = _JSDOC.sub(b"", data) if name.startswith("lib/") else data
+        if not name.startswith("extension/"):
+            files[name] = modules.without_jsdoc(data) if name.startswith(_WITHOUT_JSDOC) else data
     files["built/controls.js"], files["built/parts.js"] = _controls(), _parts()
     files[WEIGHTS] = NO_WEIGHTS
     files["built/kernels.js"] = _module_of(
         linker.link(compiler, ["engine.c", "kernels.c", "web.c"], kernels, _LINK_FLAGS)
     )
-    joined = b"\n".join(files[name] for name in _WORKLET_PARTS)
-    worklet = _NOT_IN_WORKLET.sub(b"", joined)
+    worklet = modules.joined(files, "lib/worklet.js")  # bundlers do not follow a worklet's imports
     files[f"built/{_WORKLET}"], files["built/worklet-text.js"] = worklet, _module_of(worklet)
     del files["lib/worklet.js"]
     return {name: data for name, data in files.items() if not re.search(r"/.*\.d\.ts$", name)}
 
 
-def refuse_foreign(folder: Path) -> None:
+def refuse_foreign(folder: Path, manifest: str = _MANIFEST, instead: str = "livederev-web") -> None:
     """The names that a build writes are those that any web project has."""
     try:
-        is_ours = json.loads((folder / _MANIFEST).read_bytes())["name"] == ports.LABEL
+        is_ours = json.loads((folder / manifest).read_bytes())["name"] == ports.LABEL
     except (OSError, ValueError, LookupError, TypeError):
         is_ours = False
-    names = [_MANIFEST, _LICENCE, *sorted(path.name for path in SOURCES.iterdir())]
+    names = [manifest, _MANIFEST, _LICENCE, *sorted(path.name for path in SOURCES.iterdir())]
     taken = [name for name in names if (folder / name).exists()]
     if taken and not is_ours:
         raise LivederevError(
             f"{folder / taken[0]} is not from an earlier build, and would be overwritten. "
-            f"Name a folder of its own, such as {folder / 'livederev-web'}."
+            f"Name a folder of its own, such as {folder / instead}."
         )
 
 
@@ -160,8 +157,12 @@ def _manifest() -> bytes:
         "type": "module",
         "main": "./livederev.js",
         "types": "./livederev.d.ts",
-        "exports": {".": "./livederev.js", "./livederev.js": "./livederev.js"},
-        "files": ["livederev.js", "livederev.d.ts", "lib", "built"],
+        "exports": {
+            ".": "./livederev.js",
+            "./livederev.js": "./livederev.js",
+            "./microphone": "./microphone.js",
+        },
+        "files": ["livederev.js", "livederev.d.ts", "lib", "built", *_MICROPHONE],
         "sideEffects": False,
         "engines": {"node": ">=20"},
     }

@@ -91,6 +91,8 @@ _ALL = (
     System("web", "wasm32-unknown-wasi", "wasm32-wasi", _WASM),
 )
 SYSTEMS = {system.name: system for system in _ALL}
+EXTENSION = "extension"
+"""What can be built besides: the browser extension, from the code for the web."""
 
 
 def this_one() -> System | None:

@@ -1,5 +1,4 @@
-// The audio thread's end of a node. The build joins it to what it imports, so each import takes
-// one line, and each file that it names is listed in plugin/browser.py.
+// The audio thread's end of a node. The build joins it to what it imports.
 
 import { CONTROLS, PROCESSOR_NAME } from "../built/controls.js";
 import { Engine, start } from "./engine.js";

@@ -1,0 +1,138 @@
+// Makes the tracks that the page gets answer as the real microphone's would.
+
+import { plainCopy, processingOf, unmetStage, withProcessing } from "./constraints.js";
+import { override } from "./override.js";
+import { WeakList } from "./weak-list.js";
+
+/** @import { Processing } from "./constraints.js" */
+/** @import { Device } from "./device.js" */
+
+/**
+ * @typedef {object} Facade What one of the page's tracks shows in place of its own properties.
+ * @property {Device} device
+ * @property {MediaTrackConstraints} constraints
+ * @property {Processing} processing What the page asked for, whoever provides it.
+ * @property {MediaStreamTrack} [substitute] A real track, once the outlet has died: see senders.js.
+ */
+
+/** @type {WeakMap<MediaStreamTrack, TrackGroup>} */
+const groups = new WeakMap();
+/** @type {WeakMap<MediaStreamTrack, Facade>} */
+export const facades = new WeakMap();
+
+/** The browser frees a track that the page has dropped, and no event tells of it. */
+const POLL_MS = 1000;
+
+/** The page's tracks of one microphone, with all their clones. */
+export class TrackGroup {
+  /** @type {WeakList<MediaStreamTrack>} */
+  #tracks = new WeakList((track) => track.readyState === "live");
+  #onEmpty;
+  #poll = 0;
+
+  /** @param {() => void} onEmpty Is called when the last track is stopped, has ended or is freed. */
+  constructor(onEmpty) {
+    this.#onEmpty = onEmpty;
+  }
+
+  /**
+   * @param {MediaStreamTrack} track
+   * @param {Facade} [facade] None for a real track, which is only watched.
+   */
+  add(track, facade) {
+    this.#tracks.add(track);
+    groups.set(track, this);
+    if (facade) facades.set(track, facade);
+    this.#poll ||= setInterval(() => this.checkEmpty(), POLL_MS);
+  }
+
+  live() {
+    return this.#tracks.items();
+  }
+
+  /** @param {string} type An event of the real track. */
+  dispatch(type) {
+    const tracks = this.live();
+    // All end before any listener runs, as a listener may ask for the microphone again.
+    if (type === "ended") for (const track of tracks) track.stop();
+    for (const track of tracks) track.dispatchEvent(new Event(type));
+  }
+
+  checkEmpty() {
+    if (!this.#poll || this.live().length > 0) return;
+    clearInterval(this.#poll);
+    this.#poll = 0;
+    this.#onEmpty();
+  }
+}
+
+/**
+ * Gives the track a real one to be sent in its place.
+ * @param {MediaStreamTrack} track
+ */
+export function addSubstitute(track) {
+  const facade = /** @type {Facade} */ (facades.get(track));
+  facade.substitute = facade.device.track.clone();
+  facade.substitute.enabled = track.enabled;
+}
+
+/** Tracks that are not ours, such as video and screen capture, get the browser's own members. */
+export function overrideTracks() {
+  const { prototype } = MediaStreamTrack;
+  /** @type {(name: string, part: "value" | "get", answer: (facade: Facade, args: any[]) => unknown) => void} */
+  const answerFromFacade = (name, part, answer) =>
+    override(prototype, name, part, (track, args, native) => {
+      const facade = facades.get(track);
+      return facade ? answer(facade, args) : native();
+    });
+
+  for (const name of ["label", "muted", "stats"]) {
+    answerFromFacade(name, "get", ({ device }) => Reflect.get(device.track, name));
+  }
+  answerFromFacade("getCapabilities", "value", ({ device }) => device.track.getCapabilities());
+  answerFromFacade("getConstraints", "value", ({ constraints }) => plainCopy(constraints));
+  answerFromFacade("getSettings", "value", ({ device, processing }) => {
+    const settings = device.track.getSettings();
+    const reported = Object.entries(processing).filter(([stage]) => stage in settings);
+    return { ...settings, ...Object.fromEntries(reported) };
+  });
+  answerFromFacade("applyConstraints", "value", (facade, [given]) => applyTo(facade, given ?? {}));
+
+  override(prototype, "enabled", "set", (track, _, native) => {
+    native();
+    const substitute = facades.get(track)?.substitute;
+    if (substitute) substitute.enabled = track.enabled;
+  });
+  override(prototype, "stop", "value", (track, _, native) => {
+    native();
+    facades.get(track)?.substitute?.stop();
+    groups.get(track)?.checkEmpty();
+  });
+  override(prototype, "clone", "value", (track, _, native) => {
+    const facade = facades.get(track);
+    if (facade?.substitute) return facade.substitute.clone();
+    const clone = native();
+    if (facade) facades.set(clone, { ...facade });
+    if (clone.readyState === "live") groups.get(track)?.add(clone);
+    return clone;
+  });
+  override(MediaStream.prototype, "clone", "value", (stream, _, native) => {
+    const tracks = stream.getTracks();
+    if (!tracks.some((track) => groups.has(track))) return native();
+    return new MediaStream(tracks.map((track) => track.clone()));
+  });
+}
+
+/**
+ * As in Chromium, an open track keeps its processing, and an `exact` change of that is refused.
+ * @param {Facade} facade
+ * @param {MediaTrackConstraints} given
+ */
+async function applyTo(facade, given) {
+  const constraints = plainCopy(given);
+  const unmet = unmetStage(constraints, facade.processing);
+  if (unmet) throw new OverconstrainedError(unmet, "Cannot satisfy constraints");
+  const { track } = facade.device;
+  await track.applyConstraints(withProcessing(constraints, processingOf(track)));
+  facade.constraints = constraints;
+}
