@@ -41,7 +41,7 @@ watchSettings(({ enabled }) => {
 
 chrome.runtime.onInstalled.addListener(({ reason }) => {
   registerAddedSites();
-  if (reason === "install") chrome.runtime.openOptionsPage();
+  if (reason === "install") chrome.tabs.create({ url: "extension/welcome.html" });
 });
 // Here and not in the popup, which the permission prompt may close.
 chrome.permissions.onAdded.addListener(registerAddedSites);

@@ -191,7 +191,8 @@ export class Capture {
       const node = await createNode(context, { ...controlsFor(plan, deep), deep });
       if (!isWanted()) return node.close();
       node.onprocessorerror = () => this.#engine?.node === node && this.#fail(WORKLET_FAILED);
-      this.#graph?.setEngine(node, this.#tracks.live().length > 0);
+      this.#graph?.setEngine(node);
+      this.#graph?.source.emptyBacklog(); // creating the node has held up the audio thread
       this.#engine = { node, deep, removesNoise };
     }
     this.#loading = this.#problem = undefined;
@@ -199,7 +200,7 @@ export class Capture {
   }
 
   #stopEngine() {
-    if (this.#engine) this.#graph?.setEngine(undefined, true);
+    if (this.#engine) this.#graph?.setEngine(undefined);
     this.#engine = this.#loading = undefined;
   }
 
@@ -214,7 +215,7 @@ export class Capture {
     const isStarting = this.#loading && !this.#engine && !this.#problem;
     const wanted = this.#engine ? NO_PROCESSING : this.#requested;
     if (this.#reopening || isStarting || isSameProcessing(wanted, this.#device.asked)) return;
-    this.#reopening = this.#device.reopen(wanted, this.#graph).finally(() => {
+    this.#reopening = this.#device.reopen(wanted, this.#graph.source).finally(() => {
       this.#reopening = undefined;
       this.update();
     });

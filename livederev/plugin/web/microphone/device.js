@@ -4,7 +4,7 @@ import { isSameProcessing, processingOf, withProcessing } from "./constraints.js
 import { START_LIMIT_MS, TIMED_OUT, within } from "./timing.js";
 
 /** @import { Processing } from "./constraints.js" */
-/** @import { Graph } from "./graph.js" */
+/** @import { Source } from "./source.js" */
 
 /** @typedef {(request: MediaStreamConstraints) => Promise<MediaStream>} GetUserMedia */
 
@@ -53,9 +53,9 @@ export class Device {
    * Chromium ignores `applyConstraints` for its processing, and gives a second request for an open
    * device the first one's. So there the device is closed first, which leaves a short gap.
    * @param {Processing} processing
-   * @param {Graph | undefined} graph Is moved to the new track.
+   * @param {Source | undefined} source Is moved to the new track.
    */
-  async reopen(processing, graph) {
+  async reopen(processing, source) {
     this.asked = processing;
     if (isSameProcessing(processingOf(this.track), processing)) return;
     const { deviceId, echoCancellation } = this.track.getSettings();
@@ -67,7 +67,7 @@ export class Device {
     // The open track is given up only once the browser has shown that it would grant another.
     let next = await this.#tryToOpen(audio);
     if (!next) return;
-    await graph?.fadeOutSource();
+    await source?.release();
     const wasMuted = this.track.muted;
     this.#stopTrack();
     if (!isSameProcessing(processingOf(next), processing)) {
@@ -79,7 +79,7 @@ export class Device {
     this.track = next;
     this.#listen();
     if (next.muted !== wasMuted) this.#onEvent(next.muted ? "mute" : "unmute");
-    await graph?.fadeInSource(next);
+    await source?.attach(next);
   }
 
   close() {

@@ -20,7 +20,7 @@ export function within(ms, promise) {
 
 /**
  * Waits on the audio clock, as a hidden tab's timers fire only once a second.
- * @param {AudioContext} context
+ * @param {BaseAudioContext} context
  * @param {number} seconds
  */
 export async function audioDelay(context, seconds) {
