@@ -18,7 +18,10 @@ export async function createProcessor(sampleRate, settings = {}) {
   requireRate(sampleRate, "Give it in Hz, and resample a sound that lies outside.");
   const { controls, stages } = readSettings(settings);
   const { module, states, weights, latencySamples } = await load(sampleRate, stages);
-  starting ??= WebAssembly.instantiate(module).then(start);
+  if (!starting) {
+    starting = WebAssembly.instantiate(module).then(start);
+    starting.catch(() => (starting = undefined));
+  }
   const engine = new Engine(await starting, {
     states,
     rate: sampleRate,
