@@ -1,6 +1,5 @@
 """The page, as a visitor uses it."""
 
-import base64
 import functools
 import re
 
@@ -12,21 +11,10 @@ from playwright.sync_api import expect
 from livederev import Config, Dereverberator, dereverberate
 from livederev.plugin.browser import NO_WEIGHTS
 from support.browser import estoi_gained, in_page, served, with_weights
+from support.demo_page import PHONE, count_colours, drop, listen_live, open_page, saved
 from support.plugin import error_db
 from support.programs import ffmpeg, wait_until
 from support.signals import RATE, microphones, reverberant, speech
-
-expect.set_options(timeout=60_000)  # only a failure waits so long
-
-DROP = """([name, text]) => {
-    const dataTransfer = new DataTransfer();
-    dataTransfer.items.add(new File([Uint8Array.from(atob(text), c => c.charCodeAt(0))], name));
-    document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
-}"""
-COLOURS = """canvas => {
-    const {data} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-    return new Set(new Uint32Array(data.buffer)).size;
-}"""
 
 
 @pytest.fixture
@@ -35,33 +23,10 @@ def visit(page, address):
     requests = []
     page.context.on("request", lambda request: requests.append(request))
 
-    def visit():
-        page.goto(address)
-        expect(page.locator("#save")).to_be_enabled()
-
-    yield visit
-    assert any(request.url.endswith("/kernels.js") for request in requests)  # the worker's too
+    yield functools.partial(open_page, page, address)
+    assert any(request.url.endswith("/loudness.js") for request in requests)  # the worker's too
     for request in requests:
         assert request.method == "GET" and request.url.removeprefix("blob:").startswith(address)
-
-
-def drop(page, path, name=None):
-    page.evaluate(DROP, [name or path.name, base64.b64encode(path.read_bytes()).decode()])
-
-
-def saved(page):
-    """The file's name, samples and rate."""
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Save as WAV").click()
-    return download.value.suggested_filename, *soundfile.read(
-        download.value.path(), dtype="float32"
-    )
-
-
-def listen_live(page):
-    page.get_by_role("button", name="Listen live").click()
-    page.get_by_role("button", name="They are on").click()
-    expect(page.locator("#status")).to_contain_text("Talk from")
 
 
 def loudness(sound, folder):
@@ -112,8 +77,8 @@ def test_by_keyboard_alone_it_plays_flips_and_saves_with_the_controls(page, visi
     press("#play", "Enter")
     expect(page.locator("#play")).to_have_text("Pause")
     press("#play", "Enter")
-    press("#switch", "Space")
-    expect(page.get_by_role("switch")).to_be_checked()
+    press("#switch :checked", "ArrowRight")
+    expect(page.get_by_role("radio", name="After")).to_be_checked()
     press("#place", "Home", "ArrowRight", "ArrowRight")
     press("#strength", *["ArrowLeft"] * 5)
     press("#depth", *["ArrowLeft"] * 10)
@@ -202,7 +167,7 @@ def test_the_switch_keeps_the_place_and_the_loudness(page, visit, site, tmp_path
     page.get_by_role("button", name="Play").click()
     script = """async () => {
         played.suspend(4).then(() => {
-            document.getElementById("switch").click();
+            document.getElementById("choose-after").click();
             OfflineAudioContext.prototype.resume.call(played);
         });
         return (await played.startRendering()).getChannelData(0);
@@ -235,8 +200,8 @@ def test_a_bad_file_is_explained_its_name_stays_text_and_nothing_is_lost(page, v
     with open(tmp_path / "large.wav", "wb") as file:
         file.truncate(201_000_000)
     for file, why in {
-        "text.wav": "no sound in it that it can read. Try a WAV",
-        "cut.wav": "no sound in it that it can read. Try a WAV",
+        "text.wav": "not sound in any format.* export it from there",
+        "cut.wav": "damaged or incomplete WAV. Copy or export it again",
         "empty.wav": "holds no sound",
         "slow.wav": "4000 Hz.* Save it at 48 kHz",
         "long.wav": "longer than 5 minutes. Cut out a part",
@@ -266,17 +231,17 @@ def test_long_work_shows_progress_and_gives_way_to_the_next_file(page, visit, tm
 
 
 def test_on_a_phone_in_the_dark_it_fits_and_shows_both_pictures(page, visit, tmp_path):
-    page.set_viewport_size({"width": 320, "height": 640})
+    page.set_viewport_size(PHONE)
     page.emulate_media(color_scheme="dark")
     visit()
     assert page.locator("#unstarted").count() == 0
-    assert all(canvas.evaluate(COLOURS) > 100 for canvas in page.locator("canvas").all())
+    assert all(count_colours(canvas) > 100 for canvas in page.locator("canvas").all())
     background = page.evaluate("getComputedStyle(document.body).backgroundColor")
     assert max(map(int, re.findall(r"\d+", background))) < 50
     soundfile.write(tmp_path / "silence.wav", np.zeros(1), RATE)
     drop(page, tmp_path / "silence.wav", "x" * 200)
     assert not saved(page)[1].any()
-    assert page.evaluate("document.documentElement.scrollWidth") <= 320
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
 
 
 def test_a_refused_microphone_is_explained(page, visit):
@@ -312,7 +277,7 @@ def test_recording_and_listening_live(page, visit):
     assert page.evaluate("tracks.map(track => track.readyState)") == ["ended"]
     page.get_by_role("button", name="They are on").click()
     expect(page.locator("#title")).to_have_text("Your microphone, live")
-    wait_until(lambda: page.locator("#after").evaluate(COLOURS) > 100, 30, "the live picture")
+    wait_until(lambda: count_colours(page.locator("#after")) > 100, 30, "the live picture")
     page.get_by_role("button", name="Stop").click()
     expect(page.locator("#title")).to_have_text("Your recording")
     assert page.evaluate("tracks.map(track => track.readyState)") == ["ended", "ended"]

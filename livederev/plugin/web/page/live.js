@@ -2,6 +2,7 @@
 
 import { createNode } from "../livederev.js";
 import { Comparison } from "./comparison.js";
+import { explainDownload } from "./offline.js";
 import * as pictures from "./pictures.js";
 import { binsOfRows, COLUMNS_A_SECOND, shade, windowFor } from "./spectrogram.js";
 
@@ -12,6 +13,8 @@ import { binsOfRows, COLUMNS_A_SECOND, shade, windowFor } from "./spectrogram.js
 const EQUALLY_LOUD = { keepLoudness: true, gain: 0 };
 /** An analyser's level for the strongest tones of a voice at an ordinary distance. */
 const TOP_DB = -30;
+/** Chromium never repeats a page's failed import. */
+const RELOAD = "Check the connection, save any recording, and reload the page.";
 
 export class Live {
   #source;
@@ -81,7 +84,8 @@ export class Live {
       if (next === this.#next) this.#play(node, deep);
       else node.close();
     } catch (error) {
-      if (next === this.#next && this.#source.context.state !== "closed") throw error;
+      if (next === this.#next && this.#source.context.state !== "closed")
+        throw explainDownload(error, RELOAD);
     } finally {
       if (next === this.#next) this.#next = undefined;
     }

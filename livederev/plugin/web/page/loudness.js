@@ -72,7 +72,7 @@ function biquad(rate, { hz, q }, [high, band, low]) {
 }
 
 /** @param {Clip} clip */
-function peak({ channels }) {
+export function peak({ channels }) {
   let most = 0;
   for (const channel of channels) {
     for (let t = 0; t < channel.length; t++) most = Math.max(most, Math.abs(channel[t]));

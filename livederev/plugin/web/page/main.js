@@ -8,16 +8,21 @@ import { button, element } from "./elements.js";
 import { Live } from "./live.js";
 import { clearProblem, showProblem, showStatus, showTitle, showWork } from "./messages.js";
 import { withMicrophone } from "./microphone.js";
+import { preloadNode } from "./offline.js";
 import { readClip } from "./reading.js";
-import { record, RECORDING_SECONDS } from "./recording.js";
+import { preloadRecorder, record, RECORDING_SECONDS } from "./recording.js";
 import * as stage from "./stage.js";
 
+/** @import { Microphone } from "./microphone.js" */
 /** @import { Take } from "./stage.js" */
 /** @typedef {(signal: AbortSignal) => Promise<Take | undefined>} Source */
 
 const READY = "Press Play, then flip between Before and After.";
 const LISTENING = "Talk from a step or two away, and flip between Before and After.";
 const ASKING = "Waiting for the microphone. Your browser may ask you to allow it.";
+const KEPT = "Your recording is kept: choose “Your recording” to go back to it.";
+
+const backToRecording = button("last-recording");
 
 /** Each new task ends the one before. */
 let task = new AbortController();
@@ -25,6 +30,10 @@ let task = new AbortController();
 let take;
 /** @type {{take: Take, controls: string} | undefined} What the stage's result was made from. */
 let cleaned;
+/** @type {Take | undefined} Kept, so that it needs no connection again. */
+let exampleTake;
+/** @type {Take | undefined} Kept until the next one, as it exists nowhere else. */
+let lastRecording;
 /** @type {Live | undefined} */
 let live;
 /** While a source is at work, a control that moves does not interrupt it. */
@@ -38,7 +47,8 @@ async function begin(source) {
   task.abort();
   task = new AbortController();
   const { signal } = task;
-  const complain = (/** @type {unknown} */ error) => void (signal.aborted || showProblem(error));
+  /** @type {(error: unknown, addition?: string) => undefined} */
+  const complain = (error, addition) => void (signal.aborted || showProblem(error, addition));
   clearProblem();
   stage.takeBack();
   stage.allowSaving(false);
@@ -49,8 +59,9 @@ async function begin(source) {
   if (signal.aborted) return;
   [take, live, isOpening] = [opened ?? take, undefined, false];
   stage.takeBack();
+  if (opened && cleaned) stage.scrollIntoView(); // but not as the page loads
 
-  await cleanTake(signal).catch(complain);
+  await cleanTake(signal).catch((error) => complain(error, take === lastRecording ? KEPT : ""));
   if (signal.aborted) return;
   take = cleaned?.take;
   stage.takeBack();
@@ -67,7 +78,7 @@ function isUpToDate() {
 async function cleanTake(signal) {
   if (!take || isUpToDate()) return;
   const mine = take;
-  const onProgress = (/** @type {number} */ share) => showWork("Taking the room out…", share);
+  const onProgress = (/** @type {number} */ share) => showWork("Removing the reverb…", share);
   if (cleaned && cleaned.take !== mine) stage.setAside();
   showTitle(mine.title);
   await withFallback(
@@ -83,11 +94,15 @@ async function cleanTake(signal) {
 
 /** @type {Source} */
 async function example(signal) {
+  if (exampleTake) return exampleTake;
   showWork("Loading the example…");
   const response = await fetch(new URL("./demo.wav", import.meta.url), { signal }).catch(() => {});
-  if (!response?.ok) throw new Problem("The example could not be loaded. Reload the page.");
+  if (!response?.ok) {
+    throw new Problem("The example could not be loaded. Check the connection, and try again.");
+  }
   const clip = await readClip(new File([await response.blob()], "demo.wav"));
-  return { clip, title: "An example: a synthetic voice in a bare room", stem: "example" };
+  exampleTake = { clip, title: "An example: a synthetic voice in a bare room", stem: "example" };
+  return exampleTake;
 }
 
 /** @param {File | undefined} file */
@@ -99,22 +114,35 @@ function open(file) {
   });
 }
 
+/**
+ * @param {AbortSignal} signal
+ * @param {(microphone: Microphone) => Promise<Take | undefined>} use
+ */
+function askForMicrophone(signal, use) {
+  showTitle("Your microphone");
+  showWork(ASKING);
+  stage.awaitMicrophone(() => begin());
+  return withMicrophone(signal, use);
+}
+
 /** @type {Source} */
 function recording(signal) {
-  showWork(ASKING);
-  return withMicrophone(signal, async (microphone) => {
+  return askForMicrophone(signal, async (microphone) => {
     const advice = `Talk for ${RECORDING_SECONDS} seconds, from a step or two away.`;
     showTitle("Recording");
-    const clip = await record(microphone, stage.lend(signal), (share) => showWork(advice, share));
-    return { clip, title: "Your recording", stem: "recording" };
+    backToRecording.disabled = true; // until the new recording has replaced the old
+    const clip = await record(microphone, stage.lend(signal), (share) =>
+      showWork(advice, share),
+    ).finally(() => (backToRecording.disabled = false));
+    lastRecording = { clip, title: "Your recording", stem: "recording" };
+    backToRecording.hidden = false;
+    return lastRecording;
   });
 }
 
 /** @type {Source} */
 function listening(signal) {
-  showWork(ASKING);
-  return withMicrophone(signal, async (microphone) => {
-    signal.throwIfAborted();
+  return askForMicrophone(signal, async (microphone) => {
     const stopped = stage.lend(signal);
     live = new Live(microphone, stage.isAfter());
     stage.showLive(live);
@@ -161,14 +189,19 @@ const warning = element("headphones", HTMLDialogElement);
 
 button("example").addEventListener("click", () => begin(example));
 button("record").addEventListener("click", () => begin(recording));
+backToRecording.addEventListener("click", () => begin(async () => lastRecording));
 button("open").addEventListener("click", () => chooser.click());
 chooser.addEventListener("change", () => {
   open(chooser.files?.[0]);
   chooser.value = ""; // so that the same file can be chosen again
 });
 button("live").addEventListener("click", () => warning.showModal());
-button("listen").addEventListener("click", () => begin(listening));
+button("listen").addEventListener("click", () => {
+  warning.close(); // first, as it takes the focus back
+  begin(listening);
+});
 controls.watch(() => (isOpening ? adjustLive().catch(showProblem) : begin()));
 acceptDrops();
 element("unstarted", HTMLElement).remove();
-begin(example);
+// After the example, so as not to delay it.
+begin(example).then(() => Promise.allSettled([preloadRecorder(), preloadNode()]));

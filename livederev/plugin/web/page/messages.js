@@ -8,6 +8,11 @@ const status = element("status", HTMLElement);
 const problem = element("problem", HTMLElement);
 const progress = element("progress", HTMLProgressElement);
 
+// When its place is scrolled out of view, the bar is pinned to the top of the window.
+new IntersectionObserver((entries) => {
+  for (const { isIntersecting } of entries) progress.classList.toggle("pinned", !isIntersecting);
+}).observe(element("progress-slot", HTMLElement));
+
 /** @param {string} text */
 export function showTitle(text) {
   title.textContent = text;
@@ -30,10 +35,14 @@ export function showWork(text, share) {
   else progress.value = share;
 }
 
-/** @param {unknown} error */
-export function showProblem(error) {
+/**
+ * @param {unknown} error
+ * @param {string} [addition] A sentence to follow its message.
+ */
+export function showProblem(error, addition) {
   const text = error instanceof Error ? error.message : String(error);
   problem.textContent = error instanceof Problem ? text : `That did not work: ${text}`;
+  if (addition) problem.append(` ${addition}`);
   problem.scrollIntoView({ block: "nearest" });
 }
 

@@ -1,5 +1,6 @@
 // Opens the microphone as it is, room and all, and explains when that fails.
 
+import { setAudioSession } from "./audio-session.js";
 import { Problem } from "./clip.js";
 
 /** The browser's own cleaning would hide what livederev does. */
@@ -33,23 +34,41 @@ export async function withMicrophone(signal, use) {
       "A browser lends the microphone only to a secure page. Open this one over https, or from localhost.",
     );
   }
+  setAudioSession("auto");
   // Before any wait, as Safari starts one only within a click. At the device's own rate, as
   // Firefox may refuse a microphone at any other.
   const context = new AudioContext();
   /** @type {MediaStream | undefined} */
   let stream;
   try {
-    stream = await navigator.mediaDevices.getUserMedia({ audio: UNTOUCHED }).catch((cause) => {
-      throw new Problem(REFUSALS[cause.name] ?? OTHER_REFUSAL, { cause });
-    });
-    signal.throwIfAborted();
+    stream = await requestStream(signal);
     context.resume();
     const [track] = stream.getAudioTracks();
     /** @type {Promise<void>} */
     const lost = new Promise((resolve) => (track.onended = () => resolve()));
     return await use({ context, source: context.createMediaStreamSource(stream), lost });
   } finally {
-    for (const track of stream?.getTracks() ?? []) track.stop();
+    if (stream) release(stream);
     context.close();
   }
+}
+
+/**
+ * A page cannot withdraw the browser's prompt. So a stream that is granted too late is released.
+ * @param {AbortSignal} signal
+ * @returns {Promise<MediaStream>}
+ */
+function requestStream(signal) {
+  return new Promise((resolve, reject) => {
+    signal.addEventListener("abort", () => reject(signal.reason));
+    navigator.mediaDevices.getUserMedia({ audio: UNTOUCHED }).then(
+      (stream) => (signal.aborted ? release(stream) : resolve(stream)),
+      (cause) => reject(new Problem(REFUSALS[cause.name] ?? OTHER_REFUSAL, { cause })),
+    );
+  });
+}
+
+/** @param {MediaStream} stream */
+function release(stream) {
+  for (const track of stream.getTracks()) track.stop();
 }

@@ -1,5 +1,6 @@
 // Plays a clip and its cleaned copy in step, round and round.
 
+import { setAudioSession } from "./audio-session.js";
 import { Comparison } from "./comparison.js";
 
 /** @import { Pair, Result } from "./cleaning.js" */
@@ -55,6 +56,7 @@ export class Player {
 
   play() {
     if (!this.#sound || this.#playing) return;
+    setAudioSession("playback");
     const { buffers, gains } = this.#sound;
     const context = this.#contextAt(buffers.before.sampleRate);
     const comparison = new Comparison(context, this.#isAfter, gains);

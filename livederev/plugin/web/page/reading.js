@@ -1,6 +1,8 @@
 // From a visitor's file to a clip.
 
 import { Problem, requireForm, requireLength, requireSize } from "./clip.js";
+import { diagnose } from "./diagnosis.js";
+import { isMp4, soundTracks } from "./mp4.js";
 import { readWav } from "./wav.js";
 
 /** @import { Clip } from "./clip.js" */
@@ -11,6 +13,7 @@ const USUAL_RATE = 48000;
 const METADATA_WAIT_MS = 3000;
 /** A FLAC's rate is the first 20 bits from this byte. */
 const FLAC_RATE_AT = 18;
+const UNREADABLE = "it is a folder, or it has been moved or changed. Choose the file again.";
 
 /**
  * @param {File} file
@@ -22,9 +25,7 @@ export async function readClip(file) {
     return (await readWav(file)) ?? (await decode(file));
   } catch (cause) {
     const why =
-      cause instanceof Problem
-        ? cause.message
-        : "this browser finds no sound in it that it can read. Try a WAV, FLAC, MP3 or Ogg file.";
+      cause instanceof Problem ? cause.message : await diagnose(file).catch(() => UNREADABLE);
     throw new Problem(`“${file.name}” cannot be opened: ${why}`, { cause });
   }
 }
@@ -35,11 +36,24 @@ async function decode(file) {
   const rate = (await flacRate(file)) ?? USUAL_RATE;
   requireForm(rate, 1, 1);
   const sound = await new OfflineAudioContext(1, 1, rate).decodeAudioData(await file.arrayBuffer());
-  requireForm(rate, sound.numberOfChannels, sound.length);
-  const channels = Array.from({ length: sound.numberOfChannels }, (_, c) =>
-    sound.getChannelData(c),
-  );
+  const silentFrames = Math.round(rate * (await lateStart(file)));
+  requireForm(rate, sound.numberOfChannels, silentFrames + sound.length);
+  const channels = Array.from({ length: sound.numberOfChannels }, (_, c) => {
+    if (!silentFrames) return sound.getChannelData(c);
+    const padded = new Float32Array(silentFrames + sound.length);
+    sound.copyFromChannel(padded.subarray(silentFrames), c);
+    return padded;
+  });
   return { channels, rate };
+}
+
+/**
+ * Seconds by which a video's sound starts after its picture. The browser's decoder drops them.
+ * @param {File} file
+ */
+async function lateStart(file) {
+  const tracks = (await isMp4(file)) ? await soundTracks(file) : undefined;
+  return tracks?.[0]?.start ?? 0;
 }
 
 /** @param {File} file */

@@ -1,12 +1,27 @@
 // Records the microphone's own samples. MediaRecorder would compress them, and blur the room.
 
 import { Problem } from "./clip.js";
+import { resetLevel, showLevel } from "./level-meter.js";
 
 /** @import { Clip } from "./clip.js" */
 /** @import { Microphone } from "./microphone.js" */
 
 /** Enough to learn the room, and then to hear a few sentences without it. */
 export const RECORDING_SECONDS = 10;
+
+/** @type {string | undefined} A blob's address, as each context would fetch the file anew. */
+let workletUrl;
+
+/** Keeps the recorder's code, so that recording needs no connection later. */
+export async function preloadRecorder() {
+  if (workletUrl) return workletUrl;
+  const response = await fetch(new URL("./recording-worklet.js", import.meta.url)).catch(() => {});
+  if (!response?.ok) {
+    throw new Problem("The recorder could not be downloaded. Check the connection, and try again.");
+  }
+  workletUrl = URL.createObjectURL(new Blob([await response.text()], { type: "text/javascript" }));
+  return workletUrl;
+}
 
 /**
  * What has come so far is kept if it is stopped, or if the microphone is lost.
@@ -16,7 +31,8 @@ export const RECORDING_SECONDS = 10;
  * @returns {Promise<Clip>}
  */
 export async function record({ context, source, lost }, stopped, onProgress) {
-  await context.audioWorklet.addModule(new URL("./recording-worklet.js", import.meta.url));
+  resetLevel();
+  await context.audioWorklet.addModule(await preloadRecorder());
   const recorder = new AudioWorkletNode(context, "recorder", {
     channelCount: 1,
     channelCountMode: "explicit",
@@ -28,6 +44,7 @@ export async function record({ context, source, lost }, stopped, onProgress) {
       const fitting = data.subarray(0, samples.length - filled);
       samples.set(fitting, filled);
       filled += fitting.length;
+      showLevel(data, context.sampleRate);
       onProgress(filled / samples.length);
       if (filled === samples.length) resolve(undefined);
     };

@@ -22,7 +22,12 @@ const DOWNLOAD_MS = 60_000;
 /** @type {Record<string, number>} Seconds by key, on the slider for the place. */
 const JUMPS = { ArrowLeft: -2, ArrowDown: -2, ArrowRight: 2, ArrowUp: 2 };
 
-const [play, stop, flip, save] = ["play", "stop", "switch", "save"].map(button);
+const [play, stop, save] = ["play", "stop", "save"].map(button);
+const sides = element("switch", HTMLElement);
+const afterChoice = element("choose-after", HTMLInputElement);
+const level = element("level-label", HTMLElement);
+const clipping = element("clipping", HTMLElement);
+const title = element("title", HTMLElement);
 const card = element("stage", HTMLElement);
 const timeline = element("timeline", HTMLElement);
 const slider = element("place", HTMLInputElement);
@@ -31,22 +36,19 @@ const player = new Player();
 
 /** @type {{take: Take, result: Result} | undefined} */
 let shown;
-/** @type {{live?: Live} | undefined} Set while the microphone has the card. */
+/** @type {{isWaiting?: boolean, live?: Live} | undefined} Set while the microphone has the card. */
 let microphone;
 let isSetAside = false;
 let nextFrame = 0;
 
-export const isAfter = () => flip.getAttribute("aria-checked") === "true";
+export const isAfter = () => afterChoice.checked;
 
 /**
  * @param {Take} take
  * @param {Result} result
  */
 export function show(take, result) {
-  if (take !== shown?.take) {
-    player.place = 0;
-    if (shown) card.scrollIntoView({ block: "nearest" });
-  }
+  if (take !== shown?.take) player.place = 0;
   player.load(take.clip, result);
   shown = { take, result };
   draw();
@@ -57,12 +59,43 @@ export function allowSaving(isCurrent) {
   save.disabled = !isCurrent;
 }
 
+/**
+ * The player turns the sound down to fit, so nobody would hear this before saving.
+ * @param {number} peak
+ */
+function clippingWarning(peak) {
+  if (peak <= 1) return "";
+  const excessDb = Math.ceil(20 * Math.log10(peak));
+  return (
+    "The saved file will peak above full scale, and distort in most players. " +
+    `Lower Volume by ${excessDb} dB.`
+  );
+}
+
 /** Empties the card until `takeBack`, so that the last sound is not taken for the next. */
 export function setAside() {
   player.pause();
   isSetAside = true;
   pictures.clear();
   draw();
+}
+
+/** On a phone the card is above the buttons that fill it. */
+export function scrollIntoView() {
+  card.scrollIntoView({ block: "nearest" });
+  title.scrollIntoView({ block: "nearest" }); // in a window that is shorter than the card
+}
+
+/**
+ * Offers Cancel while the browser asks for the microphone, until `lend` or `takeBack`.
+ * @param {() => void} onCancel
+ */
+export function awaitMicrophone(onCancel) {
+  microphone = { isWaiting: true };
+  setAside();
+  scrollIntoView();
+  stop.focus({ preventScroll: true });
+  stop.onclick = onCancel;
 }
 
 /**
@@ -72,9 +105,7 @@ export function setAside() {
  */
 export function lend(signal) {
   microphone = {};
-  setAside();
-  stop.focus();
-  card.scrollIntoView({ block: "nearest" });
+  draw();
   return new Promise((resolve) => {
     stop.onclick = () => resolve();
     signal.addEventListener("abort", () => resolve());
@@ -103,8 +134,12 @@ function draw() {
   if (player.isPlaying || microphone?.live) nextFrame = requestAnimationFrame(draw);
   play.hidden = timeline.hidden = save.hidden = microphone !== undefined;
   stop.hidden = !microphone;
+  setText(stop, microphone?.isWaiting ? "Cancel" : "Stop");
+  sides.hidden = !!microphone && !microphone.live;
+  level.hidden = !sides.hidden || !!microphone?.isWaiting;
   play.disabled = slider.disabled = isSetAside || !shown;
   setText(play, player.isPlaying ? "Pause" : "Play");
+  setText(clipping, isSetAside || !shown ? "" : clippingWarning(shown.result.peak));
   microphone?.live?.draw();
   if (isSetAside || !shown) return;
   const { place, seconds } = player;
@@ -150,8 +185,7 @@ play.addEventListener("click", () => {
   else player.play();
   draw();
 });
-flip.addEventListener("click", () => {
-  flip.setAttribute("aria-checked", String(!isAfter()));
+sides.addEventListener("change", () => {
   player.choose(isAfter());
   microphone?.live?.choose(isAfter());
 });

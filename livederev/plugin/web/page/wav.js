@@ -4,6 +4,7 @@ import { requireForm } from "./clip.js";
 
 /** @import { Clip } from "./clip.js" */
 
+const UNKNOWN = 0;
 const INTEGERS = 1;
 const FLOATS = 3;
 const EXTENSIBLE = 0xfffe;
@@ -35,13 +36,11 @@ const SAMPLE_READERS = {
 export async function readWav(file) {
   const { format, data } = await findChunks(file);
   if (!format || !data || format.byteLength < FORMAT_BYTES.plain) return undefined;
-  const tag = format.getUint16(0, true);
   const count = format.getUint16(2, true);
   const rate = format.getUint32(4, true);
   const frameBytes = format.getUint16(12, true);
-  const isExtended = tag === EXTENSIBLE && format.byteLength >= FORMAT_BYTES.extensible;
   const sampleBytes = frameBytes / count;
-  const read = SAMPLE_READERS[`${isExtended ? format.getUint16(24, true) : tag} ${sampleBytes}`];
+  const read = SAMPLE_READERS[`${codecOf(format)} ${sampleBytes}`];
   if (!read) return undefined;
 
   const frames = Math.floor(data.size / frameBytes);
@@ -59,6 +58,20 @@ export async function readWav(file) {
     });
   }
   return { channels, rate };
+}
+
+/** @param {Blob} file */
+export async function isCompressedWav(file) {
+  const { format } = await findChunks(file);
+  if (!format || format.byteLength < FORMAT_BYTES.plain) return false;
+  return ![UNKNOWN, INTEGERS, FLOATS].includes(codecOf(format));
+}
+
+/** @param {DataView} format */
+function codecOf(format) {
+  const tag = format.getUint16(0, true);
+  const isExtended = tag === EXTENSIBLE && format.byteLength >= FORMAT_BYTES.extensible;
+  return isExtended ? format.getUint16(24, true) : tag;
 }
 
 /**
