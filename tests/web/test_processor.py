@@ -1,4 +1,4 @@
-"""`createProcessor` and the folder that holds it, in node."""
+"""`createProcessor` and the folder that holds it, mostly in node."""
 
 import gzip
 import json
@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from livederev import Config, Dereverberator, __version__
+from livederev import Config, Dereverberator, __version__, dereverberate
 from livederev.config.controls import PARAMETERS
 from livederev.plugin import browser
 from livederev.plugin.aot import snapshot
-from support.browser import in_node
+from support.browser import in_node, in_page
 from support.panned_call import assert_better_than_summed, panned_call
 from support.plugin import error_db
 from support.programs import ROOT, livederev
@@ -160,6 +160,33 @@ def test_processors_that_are_closed_or_dropped_give_their_memory_back(site):
         return sizes;
     }"""
     assert max(in_node(site, script, "--expose-gc")) < 20e6  # 40 that stayed would take 80 MB
+
+
+def test_after_a_failed_start_the_next_call_tries_again(site):
+    script = """async ({createProcessor}, {sound}) => {
+        const instantiate = WebAssembly.instantiate;
+        WebAssembly.instantiate = async () => { throw new RangeError("Out of memory"); };
+        const failure = await createProcessor(16000).catch(String);
+        WebAssembly.instantiate = instantiate;
+        return [failure, (await createProcessor(16000)).process(sound)];
+    }"""
+    failure, found = in_node(site, script, sound=voice(1))
+    assert failure == "RangeError: Out of memory"
+    assert error_db(found, Dereverberator(RATE).process(voice(1))) < MOST_ERROR_DB
+
+
+def test_the_manuals_batch_goes_beyond_chromiums_limit_on_contexts(page, address):
+    """The example is run as it is printed."""
+    section = (ROOT / "docs/browser.md").read_text().partition("### Many clips")[2]
+    example = re.search(r"```js\n(.*?)```", section, re.DOTALL)[1]
+    script = f"""async ({{createProcessor}}, {{sound}}) => {{
+        const clips = Array(200).fill(sound), sampleRate = {RATE};
+        {example}
+        return [results.length, results.at(-1)];
+    }}"""
+    page.goto(f"{address}lib/")
+    count, last = in_page(page, script, sound=voice(0.3))
+    assert count == 200 and error_db(last, dereverberate(voice(0.3), RATE)) < MOST_ERROR_DB
 
 
 REFUSED = {
