@@ -50,7 +50,6 @@ def of(package: dict[str, bytes]) -> dict[str, bytes]:
         # A content script cannot be a module. The function keeps its names from the page.
         body = modules.without_jsdoc(modules.joined(sources, script))
         files[script] = b'(() => {\n"use strict";\n%s})();\n' % body
-    files |= {name: data for name, data in package.items() if name.startswith("built/")}
     files["built/engine.js"] = _engine(sources)
     for size, margin in _ICONS.items():
         files[_icon_path(size)] = icons.render(sources["page/icon.svg"], size, margin)

@@ -141,14 +141,14 @@ def estoi_gained(heard, rate, part):
 
 
 # Calls a function of (livederev, given), with Float32Arrays crossing both ways as base64.
-_CALL = """async ([library, text]) => {
+_CALL = """async ([name, library, text]) => {
     const bytesOf = text => Uint8Array.from(atob(text), letter => letter.charCodeAt(0));
     const textOf = floats => btoa(
         Array.from(new Uint8Array(floats.slice().buffer), b => String.fromCharCode(b)).join(""));
     const revive = (_, x) => x?.floats ? new Float32Array(bytesOf(x.floats).buffer) : x;
     const replace = (_, x) => x instanceof Float32Array ? {floats: textOf(x)} : x;
     const given = JSON.parse(text, revive);
-    const livederev = globalThis.livederev ?? await import(library);
+    const livederev = globalThis[name] ?? await import(library);
     const result = await new Promise((resolve, reject) => {
         const timer = setTimeout(reject, 120_000, new Error("it never finished"));
         (FUNCTION)(livederev, given).then(resolve, reject).finally(() => clearTimeout(timer));
@@ -157,15 +157,15 @@ _CALL = """async ([library, text]) => {
 }"""
 
 
-def in_page(page, function, **given):
-    """The page's own `livederev`, if it has that global, or else the site's."""
+def in_page(page, function, library="livederev", **given):
+    """`library` is the page's global of that name, if it has one, or else the site's package."""
     call = _CALL.replace("FUNCTION", function)
-    return _received(page.evaluate(call, ["/livederev.js", _sent(given)]))
+    return _received(page.evaluate(call, [library, "/livederev.js", _sent(given)]))
 
 
 def in_node(site, function, *flags, **given):
     call = _CALL.replace("FUNCTION", function)
-    arguments = json.dumps([(site / "livederev.js").as_uri(), _sent(given)])
+    arguments = json.dumps(["livederev", (site / "livederev.js").as_uri(), _sent(given)])
     program = f"console.log(await ({call})({arguments}))"
     return _received(run("node", *flags, "--input-type=module", stdin=program.encode()))
 

@@ -2,11 +2,11 @@
 // only a status comes back, which goes to the toolbar icon and the popup.
 
 import { offerChannel } from "./channel.js";
-import { toReport } from "./report.js";
+import { describe, toReport } from "./report.js";
 import { watchSettings } from "./settings.js";
 import { siteOf } from "./sites.js";
 
-const RECONNECT_MS = 500;
+const RECONNECT_MS = 50;
 
 const channel = offerChannel();
 /** Tells this frame's reports from those of the tab's other frames. */
@@ -28,7 +28,7 @@ channel.onmessage = ({ data }) => {
   const previous = report;
   report = toReport(data);
   for (const popup of popups) popup.postMessage({ frame, report });
-  if (report.state !== previous.state || report.cause !== previous.cause) tellBackground();
+  if (JSON.stringify(describe(report)) !== JSON.stringify(describe(previous))) tellBackground();
 };
 
 chrome.runtime.onConnect.addListener((popup) => {
@@ -40,11 +40,6 @@ chrome.runtime.onConnect.addListener((popup) => {
 function tellBackground() {
   // After the extension is removed or updated, the call goes on with its last settings.
   if (!chrome.runtime?.id) return;
-  if (report.state === "idle") {
-    background?.disconnect();
-    background = undefined;
-    return;
-  }
   if (!background) {
     background = chrome.runtime.connect();
     // The browser stops an idle service worker, which then forgets all frames.
@@ -54,4 +49,8 @@ function tellBackground() {
     });
   }
   background.postMessage(report);
+  if (report.state === "idle") {
+    background.disconnect();
+    background = undefined;
+  }
 }

@@ -38,8 +38,10 @@ export class Capture {
   isClosed = false;
   #host;
   #device;
+  // These two are dropped when the context stops or this closes: a page may keep a stopped track.
+  /** @type {SharedContext | undefined} */
   #shared;
-  /** @type {Graph | undefined} Undefined once the context has stopped for good. */
+  /** @type {Graph | undefined} */
   #graph;
   #tracks = new TrackGroup(() => this.close());
   /** What the page's latest request for this microphone asked of the browser. */
@@ -65,7 +67,7 @@ export class Capture {
     this.#requested = requestedProcessing(constraints);
     this.#shared = SharedContext.acquire(this.#onContextStop);
     try {
-      this.#graph = new Graph(this.#shared.context, track);
+      this.#graph = new Graph(this.#shared.context, track, () => this.#fail(WORKLET_FAILED));
     } catch (error) {
       this.#shared.release(this.#onContextStop);
       throw error;
@@ -93,9 +95,10 @@ export class Capture {
    * @returns {Promise<boolean>} Whether the graph carries sound.
    */
   async start(deadline) {
+    const shared = /** @type {SharedContext} */ (this.#shared);
     this.update(deadline);
     const limit = Math.max(deadline - performance.now(), MIN_CONTEXT_START_MS);
-    const started = within(limit, this.#shared.started()).catch(() => TIMED_OUT);
+    const started = within(limit, shared.started()).catch(() => TIMED_OUT);
     const [outcome] = await Promise.all([started, this.#loading?.done]);
     await this.#reopening;
     return outcome !== TIMED_OUT && this.#graph !== undefined;
@@ -180,7 +183,7 @@ export class Capture {
    * @param {() => boolean} isWanted False once the options have moved on.
    */
   async #createEngine(plan, isWanted) {
-    const { context } = this.#shared;
+    const { context } = /** @type {SharedContext} */ (this.#shared);
     const { prepare, createNode } = await this.#host.importEngine();
     const { removesNoise } = plan;
     const deep = await prepare(context.sampleRate, removesNoise);
@@ -190,9 +193,7 @@ export class Capture {
     } else {
       const node = await createNode(context, { ...controlsFor(plan, deep), deep });
       if (!isWanted()) return node.close();
-      node.onprocessorerror = () => this.#engine?.node === node && this.#fail(WORKLET_FAILED);
       this.#graph?.setEngine(node);
-      this.#graph?.source.emptyBacklog(); // creating the node has held up the audio thread
       this.#engine = { node, deep, removesNoise };
     }
     this.#loading = this.#problem = undefined;
@@ -215,7 +216,7 @@ export class Capture {
     const isStarting = this.#loading && !this.#engine && !this.#problem;
     const wanted = this.#engine ? NO_PROCESSING : this.#requested;
     if (this.#reopening || isStarting || isSameProcessing(wanted, this.#device.asked)) return;
-    this.#reopening = this.#device.reopen(wanted, this.#graph.source).finally(() => {
+    this.#reopening = this.#device.reopen(wanted, this.#graph?.source).finally(() => {
       this.#reopening = undefined;
       this.update();
     });
@@ -236,7 +237,7 @@ export class Capture {
 
   #closeGraph() {
     this.#graph?.close();
-    this.#graph = this.#engine = this.#loading = undefined;
-    this.#shared.release(this.#onContextStop);
+    this.#shared?.release(this.#onContextStop);
+    this.#shared = this.#graph = this.#engine = this.#loading = undefined;
   }
 }

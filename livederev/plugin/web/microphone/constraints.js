@@ -46,6 +46,22 @@ export function plainCopy(constraints) {
 }
 
 /**
+ * As `getConstraints` gives them: with no unknown key, and a lone ideal as a bare value.
+ * @param {MediaTrackConstraints} constraints
+ * @returns {MediaTrackConstraints}
+ */
+export function asReported(constraints) {
+  const supported = navigator.mediaDevices.getSupportedConstraints();
+  const entries = Object.entries(plainCopy(constraints))
+    .filter(([name]) => name === "advanced" || name in supported)
+    .map(([name, value]) => [
+      name,
+      Object.keys(value ?? {}).join() === "ideal" ? value.ideal : value,
+    ]);
+  return Object.fromEntries(entries);
+}
+
+/**
  * Chromium ignores the `goog` keys, so the legacy form cannot turn its processing off.
  * @param {LegacySet} mandatory
  * @param {LegacySet[]} optional

@@ -5,6 +5,8 @@ export const PREFERRED_RATE = 48000;
 
 /** Pages stop a track and ask again at once. A context kept this long saves them a new worklet. */
 const LINGER_MS = 1000;
+/** Chromium frees no source node while its context runs, so a context is not reused for ever. */
+const MAX_USES = 32;
 const WATCHDOG_MS = 250;
 /** After this many checks without progress, the context counts as stopped for good. */
 const MAX_STALLED_CHECKS = 6;
@@ -18,6 +20,7 @@ export class SharedContext {
   #users = new Set();
   #close;
   #watchdog;
+  #uses = 0;
   #linger = 0;
   #lastTime = 0;
   #stalledChecks = 0;
@@ -30,6 +33,7 @@ export class SharedContext {
     const shared = (SharedContext.#current ??= new SharedContext());
     clearTimeout(shared.#linger);
     shared.#users.add(onStop);
+    shared.#uses++;
     return shared;
   }
 
@@ -53,9 +57,9 @@ export class SharedContext {
 
   /** @param {() => void} onStop As given to `acquire`. */
   release(onStop) {
-    if (this.#users.delete(onStop) && this.#users.size === 0) {
-      this.#linger = setTimeout(() => this.#shutDown(), LINGER_MS);
-    }
+    if (!this.#users.delete(onStop) || this.#users.size > 0) return;
+    if (this.#uses >= MAX_USES) this.#shutDown();
+    else this.#linger = setTimeout(() => this.#shutDown(), LINGER_MS);
   }
 
   #revive() {

@@ -118,9 +118,11 @@ export class Interceptor {
     const stream = await this.#host.getUserMedia({ ...request, audio });
     const deadline = performance.now() + timeLeft;
     const [real] = stream.getAudioTracks();
-    const routed = this.#routing.then(() => this.#route(real, constraints, asked, deadline));
-    this.#routing = routed.catch(() => {});
-    const track = await routed.catch(() => undefined);
+    const routed = this.#routing
+      .then(() => this.#route(real, constraints, asked, deadline))
+      .catch(() => undefined);
+    this.#routing = routed.then(() => {}); // without the track, which it would keep alive
+    const track = await routed;
     return swapAudio(stream, real, track ?? (await this.#reopenUntouched(request, stream)));
   }
 

@@ -14,10 +14,22 @@ export function newMeter(context) {
 
 /** @param {AnalyserNode} meter */
 export function levelDb(meter) {
+  return Math.max(10 * Math.log10(meanSquare(meter) || 0), SILENCE_DB);
+}
+
+/**
+ * False only for zeros and NaN, as a denoiser's output can be far below SILENCE_DB.
+ * @param {AnalyserNode} meter
+ */
+export function hasSignal(meter) {
+  return meanSquare(meter) > 0;
+}
+
+/** @param {AnalyserNode} meter */
+function meanSquare(meter) {
   const samples = new Float32Array(meter.fftSize);
   meter.getFloatTimeDomainData(samples);
-  const power = samples.reduce((sum, sample) => sum + sample * sample, 0) / samples.length;
-  return Math.max(10 * Math.log10(power), SILENCE_DB);
+  return samples.reduce((sum, sample) => sum + sample * sample, 0) / samples.length;
 }
 
 /**

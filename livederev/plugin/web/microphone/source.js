@@ -1,7 +1,7 @@
 // Brings a real track into Web Audio. The track can be replaced, with a fade.
 
 import { Backlog, BACKLOG_POLL_MS } from "./backlog.js";
-import { fade, fadeOut, levelDb, newMeter, SILENCE_DB } from "./levels.js";
+import { fade, fadeOut, hasSignal, levelDb, newMeter } from "./levels.js";
 import { audioDelay } from "./timing.js";
 
 /**
@@ -11,11 +11,9 @@ import { audioDelay } from "./timing.js";
  * @property {GainNode} fader
  */
 
-/** A device that has just been opened gives zeros for a while. A muted one gives them for good. */
+/** A new node gives zeros for a while, and that of a muted device gives them for good. */
 const MAX_WARM_UP_SECONDS = 0.3;
 const WARM_UP_STEP_SECONDS = 0.01;
-/** By then a new node of a running track has its first samples. */
-const FIRST_SAMPLES_SECONDS = 0.03;
 
 export class Source {
   /** The sound comes out of this meter. */
@@ -23,8 +21,10 @@ export class Source {
   #context;
   /** @type {Set<Feed>} With those that are still fading out. */
   #feeds = new Set();
-  /** @type {Feed | undefined} Undefined while the track is being replaced. */
+  /** @type {Feed | undefined} Undefined while the device is opened anew. */
   #current;
+  /** @type {Feed | undefined} One that waits for its first sound. */
+  #next;
   #backlog = new Backlog();
   #poll;
 
@@ -42,37 +42,37 @@ export class Source {
 
   /** Resolves once it has faded out, and no longer holds the device open. */
   async release() {
-    this.#current = undefined;
+    this.#current = this.#next = undefined;
     await Promise.all([...this.#feeds].map((feed) => this.#retire(feed)));
   }
 
-  /** @param {MediaStreamTrack} track Follows `release`. */
+  /**
+   * Crossfades to a new node for this track, once sound has reached that.
+   * @param {MediaStreamTrack} track
+   */
   async attach(track) {
-    const feed = this.#addFeed(track);
+    const feed = (this.#next = this.#addFeed(track));
     const meter = newMeter(this.#context);
     feed.node.connect(meter);
     for (let waited = 0; waited < MAX_WARM_UP_SECONDS; waited += WARM_UP_STEP_SECONDS) {
-      if (!this.#feeds.has(feed) || levelDb(meter) > SILENCE_DB) break;
       await audioDelay(this.#context, WARM_UP_STEP_SECONDS);
+      if (this.#next !== feed) return;
+      if (hasSignal(meter)) break;
     }
-    if (!this.#feeds.has(feed)) return;
     feed.node.disconnect(meter);
     fade(feed.fader, 1);
-    this.#current = feed;
+    if (this.#current) this.#retire(this.#current);
+    [this.#current, this.#next] = [feed, undefined];
   }
 
-  /** Skips the sound that waits in the browser's FIFO, by moving to a new node. */
+  /** Skips the sound that waits in the browser's FIFO, as each node has a FIFO of its own. */
   emptyBacklog() {
-    const old = this.#current;
-    if (!old) return;
-    this.#current = this.#addFeed(old.track);
-    fade(this.#current.fader, 1, FIRST_SAMPLES_SECONDS);
-    this.#retire(old, FIRST_SAMPLES_SECONDS);
+    if (this.#current && !this.#next) this.attach(this.#current.track);
   }
 
   close() {
     clearInterval(this.#poll);
-    this.#current = undefined;
+    this.#current = this.#next = undefined;
     for (const feed of this.#feeds) this.#remove(feed);
     this.output.disconnect();
   }
@@ -95,8 +95,8 @@ export class Source {
   }
 
   /** @param {Feed} feed */
-  async #retire(feed, delay = 0) {
-    await fadeOut(feed.fader, delay);
+  async #retire(feed) {
+    await fadeOut(feed.fader);
     this.#remove(feed);
   }
 
@@ -109,7 +109,7 @@ export class Source {
   }
 
   #checkBacklog() {
-    if (!this.#current) return;
+    if (!this.#current || this.#next) return;
     const leadMs = this.#leadMs(this.#current);
     if (Number.isNaN(leadMs)) return clearInterval(this.#poll);
     if (this.#backlog.shouldEmpty(performance.now(), leadMs, levelDb(this.output))) {

@@ -1,6 +1,6 @@
 // Makes the tracks that the page gets answer as the real microphone's would.
 
-import { plainCopy, processingOf, unmetStage, withProcessing } from "./constraints.js";
+import { asReported, plainCopy, processingOf, unmetStage, withProcessing } from "./constraints.js";
 import { override } from "./override.js";
 import { WeakList } from "./weak-list.js";
 
@@ -52,7 +52,7 @@ export class TrackGroup {
 
   /** @param {string} type An event of the real track. */
   dispatch(type) {
-    const tracks = this.live();
+    const tracks = this.live().filter((track) => facades.has(track)); // real ones have their own
     // All end before any listener runs, as a listener may ask for the microphone again.
     if (type === "ended") for (const track of tracks) track.stop();
     for (const track of tracks) track.dispatchEvent(new Event(type));
@@ -90,7 +90,7 @@ export function overrideTracks() {
     answerFromFacade(name, "get", ({ device }) => Reflect.get(device.track, name));
   }
   answerFromFacade("getCapabilities", "value", ({ device }) => device.track.getCapabilities());
-  answerFromFacade("getConstraints", "value", ({ constraints }) => plainCopy(constraints));
+  answerFromFacade("getConstraints", "value", ({ constraints }) => asReported(constraints));
   answerFromFacade("getSettings", "value", ({ device, processing }) => {
     const settings = device.track.getSettings();
     const reported = Object.entries(processing).filter(([stage]) => stage in settings);
@@ -110,9 +110,8 @@ export function overrideTracks() {
   });
   override(prototype, "clone", "value", (track, _, native) => {
     const facade = facades.get(track);
-    if (facade?.substitute) return facade.substitute.clone();
-    const clone = native();
-    if (facade) facades.set(clone, { ...facade });
+    const clone = facade?.substitute ? facade.substitute.clone() : native();
+    if (facade && !facade.substitute) facades.set(clone, { ...facade });
     if (clone.readyState === "live") groups.get(track)?.add(clone);
     return clone;
   });

@@ -1,4 +1,4 @@
-// Finds the parts of index.html, with their types.
+// Finds the parts of a page, with their types.
 
 /**
  * @template {Element} Kind
@@ -7,7 +7,7 @@
  */
 export function element(id, kind) {
   const found = document.getElementById(id);
-  if (!(found instanceof kind)) throw new TypeError(`index.html has no ${kind.name} called ${id}`);
+  if (!(found instanceof kind)) throw new TypeError(`this page has no ${kind.name} called ${id}`);
   return found;
 }
 

@@ -9,18 +9,15 @@ import { resetLevel, showLevel } from "./level-meter.js";
 /** Enough to learn the room, and then to hear a few sentences without it. */
 export const RECORDING_SECONDS = 10;
 
+const WORKLET_FILE = new URL("./recording-worklet.js", import.meta.url);
 /** @type {string | undefined} A blob's address, as each context would fetch the file anew. */
-let workletUrl;
+let preloaded;
 
 /** Keeps the recorder's code, so that recording needs no connection later. */
 export async function preloadRecorder() {
-  if (workletUrl) return workletUrl;
-  const response = await fetch(new URL("./recording-worklet.js", import.meta.url)).catch(() => {});
-  if (!response?.ok) {
-    throw new Problem("The recorder could not be downloaded. Check the connection, and try again.");
-  }
-  workletUrl = URL.createObjectURL(new Blob([await response.text()], { type: "text/javascript" }));
-  return workletUrl;
+  const response = await fetch(WORKLET_FILE);
+  if (!response.ok) return;
+  preloaded = URL.createObjectURL(new Blob([await response.text()], { type: "text/javascript" }));
 }
 
 /**
@@ -32,7 +29,12 @@ export async function preloadRecorder() {
  */
 export async function record({ context, source, lost }, stopped, onProgress) {
   resetLevel();
-  await context.audioWorklet.addModule(await preloadRecorder());
+  await context.audioWorklet.addModule(preloaded ?? WORKLET_FILE).catch((cause) => {
+    throw new Problem(
+      "The recorder could not be downloaded. Check the connection, and try again.",
+      { cause },
+    );
+  });
   const recorder = new AudioWorkletNode(context, "recorder", {
     channelCount: 1,
     channelCountMode: "explicit",
