@@ -3,7 +3,10 @@
 /** Chromium's own voice processing and Opus run at this rate. */
 export const PREFERRED_RATE = 48000;
 
-/** Pages stop a track and ask again at once. A context kept this long saves them a new worklet. */
+/**
+ * An unused context runs on for this long. Pages stop a track and ask again at once, and Chromium
+ * never frees a context whose worklet node has not been rendered once more after its `close`.
+ */
 const LINGER_MS = 1000;
 /** Chromium frees no source node while its context runs, so a context is not reused for ever. */
 const MAX_USES = 32;
@@ -58,8 +61,8 @@ export class SharedContext {
   /** @param {() => void} onStop As given to `acquire`. */
   release(onStop) {
     if (!this.#users.delete(onStop) || this.#users.size > 0) return;
-    if (this.#uses >= MAX_USES) this.#shutDown();
-    else this.#linger = setTimeout(() => this.#shutDown(), LINGER_MS);
+    if (this.#uses >= MAX_USES) SharedContext.#current = undefined;
+    this.#linger = setTimeout(() => this.#shutDown(), LINGER_MS);
   }
 
   #revive() {
@@ -76,8 +79,7 @@ export class SharedContext {
   }
 
   #shutDown() {
-    if (SharedContext.#current !== this) return;
-    SharedContext.#current = undefined;
+    if (SharedContext.#current === this) SharedContext.#current = undefined;
     clearInterval(this.#watchdog);
     if (this.context.state !== "closed") this.#close().catch(() => {});
     const users = [...this.#users];
