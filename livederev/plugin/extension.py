@@ -44,6 +44,8 @@ def of(package: dict[str, bytes]) -> dict[str, bytes]:
     own = sorted((browser.SOURCES / "extension").iterdir())
     sources = package | {f"extension/{path.name}": path.read_bytes() for path in own}
     sources["built/sites.js"] = sites
+    # Only bundlers need the worklet as encoded text, which a store would take for hidden code.
+    sources["built/worklet-text.js"] = b'export default "";\n'
     files = {MANIFEST: f"{json.dumps(_manifest(), indent=2)}\n".encode()}
     files |= {name: sources[name] for name in [*_ASSETS, *modules.needed(sources, _MODULES)]}
     for script in _CONTENT_SCRIPTS.values():

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from livederev import __version__
 from livederev.errors import LivederevError
-from livederev.plugin.systems import SYSTEMS, System
-from releasing import archives, checks, notices, web
+from livederev.plugin.systems import EXTENSION, SYSTEMS, System
+from releasing import archives, checks, notices, store, web
 from releasing.tools import CheckFailed, require, run
 
 ROOT = Path(__file__).parents[2]
@@ -20,11 +20,22 @@ def say(line: str) -> None:
     print(f"release: {line}", file=sys.stderr)
 
 
-def build(system: System, folder: Path, deep: bool) -> None:
-    """By the wheel's own command, which shows its progress and its errors."""
-    command = [sys.executable, "-m", "livederev", "plugin", "build", str(folder)]
-    status = subprocess.run([*command, "--for", system.name, *["--deep"] * deep]).returncode
-    require(not status, f"the build for {system.name} failed.")
+def packed_build(
+    target: str, texts: dict[str, str], output: Path, scratch: Path, deep: bool
+) -> Path:
+    """Writes the archive for that target of `--for`, with `texts` added. Returns it unpacked."""
+    built, unpacked = scratch / "built", scratch / "unpacked"
+    archive = output / f"livederev-{__version__}-{target}.zip"
+    # By the wheel's own command, which shows its progress and its errors.
+    command = [sys.executable, "-m", "livederev", "plugin", "build", str(built)]
+    status = subprocess.run([*command, "--for", target, *["--deep"] * deep]).returncode
+    require(not status, f"the build for {target} failed.")
+    for name, text in texts.items():
+        (built / name).write_text(text, encoding="utf-8")
+    archives.pack(built, archive)
+    shutil.unpack_archive(archive, unpacked)
+    say(f"checking {archive.name}.")
+    return unpacked
 
 
 def wheel_for(system: System, output: Path) -> Path:
@@ -42,14 +53,7 @@ def wheel_for(system: System, output: Path) -> Path:
 
 
 def release(system: System, output: Path, scratch: Path, deep: bool) -> None:
-    built, unpacked = scratch / "built", scratch / "unpacked"
-    archive = output / f"livederev-{__version__}-{system.name}.zip"
-    build(system, built, deep)
-    for name, text in notices.for_system(system, deep).items():
-        (built / name).write_text(text, encoding="utf-8")
-    archives.pack(built, archive)
-    shutil.unpack_archive(archive, unpacked)
-    say(f"checking {archive.name}.")
+    unpacked = packed_build(system.name, notices.for_system(system, deep), output, scratch, deep)
     if system.family == "web":
         passed = web.pack_and_check(unpacked, output, deep)
     else:
@@ -59,11 +63,20 @@ def release(system: System, output: Path, scratch: Path, deep: bool) -> None:
         say(f"{system.name}: {line}")
 
 
+def release_extension(output: Path, scratch: Path, deep: bool) -> None:
+    licences = notices.for_system(SYSTEMS["web"], deep)
+    for line in store.check(packed_build(EXTENSION, licences, output, scratch, deep), deep):
+        say(f"{EXTENSION}: {line}")
+
+
 def main(output: Path, deep: bool) -> None:
     for number, system in enumerate(SYSTEMS.values(), 1):
         say(f"system {number} of {len(SYSTEMS)}: {system.name}.")
         with tempfile.TemporaryDirectory() as scratch:
             release(system, output, Path(scratch), deep)
+    say("the browser extension.")
+    with tempfile.TemporaryDirectory() as scratch:
+        release_extension(output, Path(scratch), deep)
     archives.write_checksums(output)
 
 

@@ -7,7 +7,6 @@ import pytest
 from support.extension import (
     NO_POLICY,
     NO_WEBASSEMBLY,
-    TEAMS,
     has_speech,
     heard,
     in_call,
@@ -85,7 +84,7 @@ def test_a_file_that_does_not_load(browser, folder, name, edit):
 
 def test_a_worklet_that_does_not_load(browser, folder):
     with edited(folder / "built/livederev-worklet.js", None):
-        page = browser.open(TEAMS)  # whose policy also stops the copy in a blob
+        page = browser.open()
         open_microphone(page)
     assert_real_sound(browser, page, "could not load")
 

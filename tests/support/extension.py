@@ -59,19 +59,17 @@ def until(page, condition, seconds=5):
 
 
 @contextlib.contextmanager
-def installed(folder, scratch, sound):
-    """Yields a Browser whose microphone repeats `sound`, at RATE. `scratch` keeps its profile."""
+def installed(folder, scratch, sound=None, env=None):
+    """Yields a Browser whose microphone repeats `sound`, at RATE, or else is that of `env`."""
     need("chromium")
+    microphone = () if sound is None else fake_microphone(scratch / "microphone.wav", sound, RATE)
     with sync_playwright() as playwright:
         context = playwright.chromium.launch_persistent_context(
             scratch / "profile",
             executable_path=shutil.which("chromium"),
             ignore_default_args=["--disable-extensions"],
-            args=[
-                f"--load-extension={folder}",
-                *fake_microphone(scratch / "microphone.wav", sound, RATE),
-                *_FLAGS,
-            ],
+            args=[f"--load-extension={folder}", *microphone, *_FLAGS],
+            env=env,
             permissions=["microphone", "camera"],
         )
         try:

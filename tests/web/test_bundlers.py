@@ -59,6 +59,11 @@ def test_the_archive_has_the_licence_and_types_that_catch_a_mistake(project):
         const dry: Float32Array = (await createProcessor(48000)).process(new Float32Array(1));
         // @ts-expect-error
         await createProcessor(48000, { keep_loudness: true });
+
+        import { wrapGetUserMedia } from "livederev/microphone";
+        const level: number | undefined = wrapGetUserMedia({ strength: 0.5 }).getStatus().inputDb;
+        // @ts-expect-error
+        wrapGetUserMedia().set({ noiseRemoval: true });
     """)
     options = ["--noEmit", "--strict", "--module", "nodenext", "use.ts"]
     subprocess.run([TOOLS / "tsc", *options], cwd=project, check=True)
@@ -69,6 +74,27 @@ def test_vites_build_under_a_strict_policy(project, page):
     with served(project / "dist", STRICT) as address:
         check_that_it_cleans(page, address)
         check_that_it_cleans(page, address, deep=True)
+
+
+@pytest.mark.realtime
+@pytest.mark.heavy
+def test_vites_build_of_the_microphone_wrapper(project, page, tmp_path):
+    folder = shutil.copytree(project, tmp_path / "project", ignore=shutil.ignore_patterns("dist"))
+    (folder / "main.js").write_text(
+        'import { wrapGetUserMedia } from "livederev/microphone";'
+        "window.wrapper = wrapGetUserMedia();"
+    )
+    run(TOOLS / "vite", "build", folder)
+    page.context.grant_permissions(["microphone"])
+    with served(folder / "dist", STRICT) as address:
+        page.goto(address)
+        status = page.evaluate(
+            """async () => {
+                window.stream = await navigator.mediaDevices.getUserMedia({audio: true});
+                return wrapper.getStatus();
+            }"""
+        )
+    assert (status["state"], status["denoiser"]) == ("cleaning", "deep")
 
 
 def test_a_build_without_the_weights_bundles_too(project, page, tmp_path):
