@@ -100,6 +100,18 @@ def test_it_adds_at_most_60_ms_or_100_with_deep_even_after_a_stall(browser, deep
     assert page.evaluate("probe.sources.length") > sources
 
 
+def test_noise_is_removed_while_any_request_for_the_device_wants_that(browser):
+    page = browser.open()
+    open_microphone(page)
+    page.evaluate(
+        "async () => { window.meter = await probe.microphone({noiseSuppression: false}) }"
+    )
+    page.wait_for_timeout(300)
+    assert "noise" in browser.icon(page)[1] and page.evaluate("probe.engines.length") == 1
+    page.evaluate("track.stop()")
+    browser.wait_for_icon(page, "on", "Removing reverb.")
+
+
 def test_off_gives_the_real_sound_at_once(browser):
     def difference_db():
         real, ours = (each["samples"] for each in in_call(page, BOTH_ENDS))

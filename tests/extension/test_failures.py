@@ -82,6 +82,17 @@ def test_a_file_that_does_not_load(browser, folder, name, edit):
     assert is_the_real_track(page)
 
 
+def test_a_request_that_the_browser_refuses_only_in_our_wording(browser):
+    page = browser.open()
+    # An iterable is a valid list of IDs, which our copy of the constraints loses.
+    page.evaluate(
+        """async () => {
+            window.track = await probe.microphone({deviceId: {exact: new Set(["default"])}});
+        }"""
+    )
+    assert_real_sound(browser, page, "without livederev")
+
+
 def test_a_worklet_that_does_not_load(browser, folder):
     with edited(folder / "built/livederev-worklet.js", None):
         page = browser.open()
@@ -215,6 +226,17 @@ def test_a_track_that_no_sender_has_ends_with_the_context_so_that_the_site_asks_
         }""",
     )
     assert has_speech(sound) and real_processing(page) == OURS
+
+
+def test_a_reopened_device_that_web_audio_refuses(browser):
+    page = browser.open()
+    page.evaluate(CALL)
+    page.wait_for_timeout(500)
+    page.evaluate("AudioContext.prototype.createMediaStreamSource = () => { throw Error() }; 0")
+    browser.save(enabled=False)
+    until(page, lambda: real_processing(page) == BROWSERS)
+    page.wait_for_timeout(500)
+    until(page, lambda: has_speech(heard(page, 0.5, "remote")))
 
 
 @pytest.mark.parametrize(

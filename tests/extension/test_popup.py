@@ -60,7 +60,7 @@ def test_it_is_on_for_the_listed_sites_alone(browser):
 @pytest.mark.parametrize("source", [f'src="{ZOOM}wc"', 'srcdoc="<p>"', ""])
 def test_a_sites_own_iframe_is_cleaned_and_shown(browser, source):
     page = browser.open(ZOOM, body=f"<iframe {source}></iframe>")
-    assert is_cleaned(page.frames[1])
+    assert is_cleaned(page.frames[1]) and page.frames[1].evaluate("probe.engines.length") == 1
     expect(browser.popup(page).locator("#headline")).to_have_text("Cleaning your microphone")
     browser.wait_for_icon(page, "on")
     page.evaluate("document.querySelector('iframe').remove()")
@@ -197,10 +197,11 @@ def test_another_site_can_be_added_and_removed(browser):
     assert not (shown(popup)["site"] or granted() or is_cleaned(page))
 
     popup.get_by_label("Use on this site").click()
-    until(page, registered)
+    browser.wait_for_icon(page, "!", "Reload it")  # as the prompt may have closed the popup
     with page.expect_event("load"):
         popup.get_by_role("button", name="Reload this tab").click()
-    assert granted() and is_cleaned(page)
+    browser.wait_for_icon(page, "")
+    assert granted() and registered() and is_cleaned(page)
     browser.wait_for_icon(page, "on")
 
     popup.get_by_label("Use on this site").click()

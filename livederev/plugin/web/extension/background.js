@@ -2,7 +2,7 @@
 // sites that the user adds, and opens the welcome page on install.
 
 import { leadingStatus } from "../microphone/status.js";
-import { describe } from "./report.js";
+import { describe, NEEDS_RELOAD } from "./report.js";
 import { watchSettings } from "./settings.js";
 import { listedPatterns } from "./sites.js";
 
@@ -41,18 +41,45 @@ watchSettings(({ enabled }) => {
 
 chrome.runtime.onInstalled.addListener(({ reason }) => {
   registerAddedSites();
-  if (reason === "install") chrome.tabs.create({ url: "extension/welcome.html" });
+  if (reason !== "install") return;
+  chrome.tabs.create({ url: "extension/welcome.html" });
+  askForReload(listedPatterns());
 });
 // Here and not in the popup, which the permission prompt may close.
-chrome.permissions.onAdded.addListener(registerAddedSites);
+chrome.permissions.onAdded.addListener(async ({ origins = [] }) => {
+  await registerAddedSites();
+  askForReload(origins);
+});
 chrome.permissions.onRemoved.addListener(registerAddedSites);
 
 /** @param {number} tabId */
 function showIcon(tabId) {
+  const report = reportOf(tabId) ?? { state: "idle" };
+  setIcon(tabId, report.state === "idle" ? undefined : BADGES[report.state], describe(report));
+}
+
+/** @param {number} tabId */
+function reportOf(tabId) {
   const ofTab = [...frames].filter(([port]) => port.sender?.tab?.id === tabId);
-  const report = leadingStatus(ofTab.map(([, each]) => each)) ?? { state: "idle" };
-  const badge = report.state === "idle" ? undefined : BADGES[report.state];
-  const { headline, detail } = describe(report);
+  return leadingStatus(ofTab.map(([, report]) => report));
+}
+
+/**
+ * Tabs that were open already lack the content scripts. A reload clears the badge.
+ * @param {string[]} url Match patterns.
+ */
+async function askForReload(url) {
+  for (const { id } of url.length > 0 ? await chrome.tabs.query({ url }) : []) {
+    if (id !== undefined && !reportOf(id)) setIcon(id, BADGES.failed, NEEDS_RELOAD);
+  }
+}
+
+/**
+ * @param {number} tabId
+ * @param {{text: string, color: string} | undefined} badge
+ * @param {{headline: string, detail: string}} words
+ */
+function setIcon(tabId, badge, { headline, detail }) {
   // These fail for a tab that has just been closed.
   Promise.allSettled([
     // Null goes back to the badge of all tabs, which the type declarations do not know.

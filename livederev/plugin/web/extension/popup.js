@@ -1,7 +1,7 @@
 // The toolbar popup: the active tab's status and levels, and the settings.
 
 import { button, element } from "../page/elements.js";
-import { describe } from "./report.js";
+import { describe, NEEDS_RELOAD } from "./report.js";
 import { loadSettings, saveSettings, watchSettings } from "./settings.js";
 import { siteOf } from "./sites.js";
 import { watchTab } from "./tab-status.js";
@@ -110,7 +110,7 @@ function words(isSiteOn) {
   if (!isSiteOn) {
     return { headline: "Off on this site", detail: "Tick “Use on this site” to clean calls here." };
   }
-  if (!report) return { headline: "Not running in this tab yet", detail: "Reload it to start." };
+  if (!report) return NEEDS_RELOAD;
   return { ...describe(report), detail: "livederev starts when it does." };
 }
 

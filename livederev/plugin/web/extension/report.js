@@ -20,13 +20,18 @@ const CAUSES = {
   slow: "livederev is slow to load, and will start once it has.",
   worklet: "livederev has stopped on an error. Switch it off and on to try again.",
   context: "The browser has stopped livederev's audio. Rejoin the call to try again.",
-  untouched: "The call began while livederev was off for this site. Reload the tab.",
+  untouched: "The site opened the microphone without livederev. Reload the tab.",
 };
 
 const DENOISERS = {
   deep: "Removing reverb and noise.",
   denoise: "Removing reverb and steady noise.",
   none: "Removing reverb.",
+};
+
+export const NEEDS_RELOAD = {
+  headline: "Not running in this tab yet",
+  detail: "Reload it to start.",
 };
 
 /**

@@ -43,8 +43,8 @@ export class Capture {
   #shared;
   /** @type {Graph | undefined} */
   #graph;
-  #tracks = new TrackGroup(() => this.close());
-  /** What the page's latest request for this microphone asked of the browser. */
+  #tracks = new TrackGroup((left) => (left > 0 ? this.update() : this.close()));
+  /** The browser's stages that any of the page's live tracks asked for. */
   #requested;
   /** @type {{node: LivederevNode, deep: boolean, removesNoise: boolean} | undefined} */
   #engine;
@@ -107,8 +107,8 @@ export class Capture {
   /** @param {MediaTrackConstraints} constraints The page's. */
   newTrack(constraints) {
     const track = /** @type {Graph} */ (this.#graph).newTrack();
-    this.#requested = requestedProcessing(constraints);
-    this.#tracks.add(track, { device: this.#device, constraints, processing: this.#requested });
+    const processing = requestedProcessing(constraints);
+    this.#tracks.add(track, { device: this.#device, constraints, processing });
     this.update();
     return track;
   }
@@ -116,6 +116,10 @@ export class Capture {
   /** Brings the engine and the device into line with the options, from whatever state. */
   update(deadline = performance.now() + START_LIMIT_MS) {
     if (this.isClosed || !this.#graph) return;
+    const requests = this.#tracks.requests();
+    if (requests.length > 0) {
+      this.#requested = processingFrom((stage) => requests.some((request) => request[stage]));
+    }
     const { enabled } = this.#host.options();
     if (!enabled) this.#problem = undefined; // so that switching it on tries again
     if (enabled && (!this.#problem || this.#problem === SLOW)) this.#runEngine(deadline);
@@ -189,7 +193,7 @@ export class Capture {
     const deep = await prepare(context.sampleRate, removesNoise);
     if (!isWanted()) return;
     if (this.#engine?.deep === deep) {
-      this.#engine.removesNoise = removesNoise; // the same node will do, and keeps the room it learnt
+      this.#engine.removesNoise = removesNoise; // the same node keeps the room that it learnt
     } else {
       const node = await createNode(context, { ...controlsFor(plan, deep), deep });
       if (!isWanted()) return node.close();
@@ -216,10 +220,15 @@ export class Capture {
     const isStarting = this.#loading && !this.#engine && !this.#problem;
     const wanted = this.#engine ? NO_PROCESSING : this.#requested;
     if (this.#reopening || isStarting || isSameProcessing(wanted, this.#device.asked)) return;
-    this.#reopening = this.#device.reopen(wanted, this.#graph?.source).finally(() => {
+    const finish = (/** @type {() => void} */ next) => () => {
       this.#reopening = undefined;
-      this.update();
-    });
+      next();
+    };
+    // It rejects only if Web Audio refuses the new track, which leaves the graph with no source.
+    this.#reopening = this.#device.reopen(wanted, this.#graph?.source).then(
+      finish(() => this.update()),
+      finish(() => this.#bypassContext()),
+    );
   }
 
   /** The outlet is dead. Senders get real tracks. Without any, the page must ask again. */

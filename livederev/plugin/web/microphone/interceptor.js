@@ -13,7 +13,7 @@ import { PREFERRED_RATE } from "./context.js";
 import { DEFAULTS, planFor } from "./options.js";
 import { override } from "./override.js";
 import { overrideSenders } from "./senders.js";
-import { CONTEXT_STOPPED, leadingStatus, loadingProblem, UNTOUCHED } from "./status.js";
+import { CONTEXT_STOPPED, leadingStatus, loadingProblem, SLOW, UNTOUCHED } from "./status.js";
 import { START_LIMIT_MS, TIMED_OUT, within } from "./timing.js";
 import { overrideTracks, TrackGroup } from "./tracks.js";
 
@@ -21,6 +21,8 @@ import { overrideTracks, TrackGroup } from "./tracks.js";
 /** @import { Host } from "./capture.js" */
 /** @import { Processing } from "./constraints.js" */
 /** @import { Options } from "./options.js" */
+
+const CONSTRAINT_ERRORS = ["OverconstrainedError", "TypeError"];
 
 export class Interceptor {
   /** @type {Host} */
@@ -95,28 +97,23 @@ export class Interceptor {
    */
   async #open(request, constraints) {
     const begun = performance.now();
+    const timeLeft = () => begun + START_LIMIT_MS - performance.now();
     const requested = requestedProcessing(constraints);
     await within(START_LIMIT_MS, this.#configured);
     if (!this.#isActive) return this.#openUntouched(request, UNTOUCHED);
     // The engine loads first, so that a page which cannot have it gets exactly what it asked for.
-    let isLoaded = false;
-    if (this.#options.enabled) {
-      const { removesNoise } = planFor(this.#options, requested);
-      const loading = this.#host
-        .importEngine()
-        .then((e) => e.prepare(PREFERRED_RATE, removesNoise));
-      try {
-        isLoaded =
-          (await within(begun + START_LIMIT_MS - performance.now(), loading)) !== TIMED_OUT;
-      } catch (error) {
-        return this.#openUntouched(request, loadingProblem(error));
-      }
-    }
-    const timeLeft = begun + START_LIMIT_MS - performance.now();
-    const asked = this.#mayDisableProcessing(isLoaded) ? NO_PROCESSING : requested;
+    const { enabled } = this.#options;
+    const problem = enabled ? await this.#preload(requested, timeLeft()) : undefined;
+    if (problem && problem !== SLOW) return this.#openUntouched(request, problem);
+    const startLimit = timeLeft(); // the permission prompt does not count
+    const asked = this.#mayDisableProcessing(enabled && !problem) ? NO_PROCESSING : requested;
     const audio = asked === requested ? request.audio : withProcessing(constraints, asked);
-    const stream = await this.#host.getUserMedia({ ...request, audio });
-    const deadline = performance.now() + timeLeft;
+    const stream = await this.#host.getUserMedia({ ...request, audio }).catch((error) => {
+      if (audio === request.audio || !CONSTRAINT_ERRORS.includes(error.name)) throw error;
+    });
+    // The browser may refuse only our wording of it, so the page's own request has the last word.
+    if (!stream) return this.#openUntouched(request, UNTOUCHED);
+    const deadline = performance.now() + startLimit;
     const [real] = stream.getAudioTracks();
     const routed = this.#routing
       .then(() => this.#route(real, constraints, asked, deadline))
@@ -124,6 +121,22 @@ export class Interceptor {
     this.#routing = routed.then(() => {}); // without the track, which it would keep alive
     const track = await routed;
     return swapAudio(stream, real, track ?? (await this.#reopenUntouched(request, stream)));
+  }
+
+  /**
+   * @param {Processing} requested
+   * @param {number} limitMs
+   * @returns {Promise<MicrophoneProblem | undefined>} Undefined if the engine has loaded in time.
+   */
+  #preload(requested, limitMs) {
+    const { removesNoise } = planFor(this.#options, requested);
+    const loading = this.#host
+      .importEngine()
+      .then(({ prepare }) => prepare(PREFERRED_RATE, removesNoise));
+    return within(limitMs, loading).then(
+      (result) => (result === TIMED_OUT ? SLOW : undefined),
+      loadingProblem,
+    );
   }
 
   /**
@@ -164,8 +177,8 @@ export class Interceptor {
    */
   async #openUntouched(request, problem) {
     const stream = await this.#host.getUserMedia(request);
-    const group = new TrackGroup(() => {
-      this.#handedOver.delete(group);
+    const group = new TrackGroup((left) => {
+      if (left === 0) this.#handedOver.delete(group);
       this.#noteChange();
     });
     for (const track of stream.getAudioTracks()) group.add(track);

@@ -67,7 +67,8 @@ export class Source {
 
   /** Skips the sound that waits in the browser's FIFO, as each node has a FIFO of its own. */
   emptyBacklog() {
-    if (this.#current && !this.#next) this.attach(this.#current.track);
+    if (!this.#current || this.#next) return;
+    this.attach(this.#current.track).catch(() => {}); // the old node then carries on
   }
 
   close() {

@@ -27,12 +27,13 @@ const POLL_MS = 1000;
 export class TrackGroup {
   /** @type {WeakList<MediaStreamTrack>} */
   #tracks = new WeakList((track) => track.readyState === "live");
-  #onEmpty;
+  #count = 0;
+  #onFewer;
   #poll = 0;
 
-  /** @param {() => void} onEmpty Is called when the last track is stopped, has ended or is freed. */
-  constructor(onEmpty) {
-    this.#onEmpty = onEmpty;
+  /** @param {(left: number) => void} onFewer Is called when a track stops, ends or is freed. */
+  constructor(onFewer) {
+    this.#onFewer = onFewer;
   }
 
   /**
@@ -41,13 +42,19 @@ export class TrackGroup {
    */
   add(track, facade) {
     this.#tracks.add(track);
+    this.#count++;
     groups.set(track, this);
     if (facade) facades.set(track, facade);
-    this.#poll ||= setInterval(() => this.checkEmpty(), POLL_MS);
+    this.#poll ||= setInterval(() => this.recount(), POLL_MS);
   }
 
   live() {
     return this.#tracks.items();
+  }
+
+  /** What the page asked for, for each track that is not a real one. */
+  requests() {
+    return this.live().flatMap((track) => facades.get(track)?.processing ?? []);
   }
 
   /** @param {string} type An event of the real track. */
@@ -58,11 +65,12 @@ export class TrackGroup {
     for (const track of tracks) track.dispatchEvent(new Event(type));
   }
 
-  checkEmpty() {
-    if (!this.#poll || this.live().length > 0) return;
-    clearInterval(this.#poll);
-    this.#poll = 0;
-    this.#onEmpty();
+  recount() {
+    const left = this.live().length;
+    if (left === this.#count) return;
+    this.#count = left;
+    if (left === 0) clearInterval(this.#poll);
+    this.#onFewer(left);
   }
 }
 
@@ -106,7 +114,7 @@ export function overrideTracks() {
   override(prototype, "stop", "value", (track, _, native) => {
     native();
     facades.get(track)?.substitute?.stop();
-    groups.get(track)?.checkEmpty();
+    groups.get(track)?.recount();
   });
   override(prototype, "clone", "value", (track, _, native) => {
     const facade = facades.get(track);
@@ -130,8 +138,16 @@ export function overrideTracks() {
 async function applyTo(facade, given) {
   const constraints = plainCopy(given);
   const unmet = unmetStage(constraints, facade.processing);
-  if (unmet) throw new OverconstrainedError(unmet, "Cannot satisfy constraints");
+  if (unmet) throw overconstrained(unmet);
   const { track } = facade.device;
   await track.applyConstraints(withProcessing(constraints, processingOf(track)));
   facade.constraints = constraints;
+}
+
+/** @param {string} constraint */
+function overconstrained(constraint) {
+  const message = "Cannot satisfy constraints";
+  if (globalThis.OverconstrainedError) return new OverconstrainedError(constraint, message);
+  // Firefox lacks that class.
+  return Object.assign(new DOMException(message, "OverconstrainedError"), { constraint });
 }
