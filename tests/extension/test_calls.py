@@ -5,9 +5,10 @@ import pytest
 from support.extension import (
     MEET,
     NO_POLICY,
-    RATE,
     TEAMS,
     UNLISTED,
+    added_latency_ms,
+    both_ends,
     in_call,
     intelligibility,
     open_microphone,
@@ -28,9 +29,6 @@ CALL = """async (probe, {seconds}) => {
     near.addTrack(probe.liveTracks()[0]);
     return Promise.all((await probe.connect(near)).map(track => probe.record(track, seconds)));
 }"""
-
-BOTH_ENDS = """async probe =>
-    Promise.all([probe.liveTracks()[0], track].map(each => probe.recordTimed(each, 0.7)))"""
 
 
 @pytest.fixture(scope="module", params=[False, True], ids=["plain", "deep"])
@@ -82,21 +80,15 @@ def test_it_makes_up_for_what_the_site_asked_of_the_browser(
 
 
 def test_it_adds_at_most_60_ms_or_100_with_deep_even_after_a_stall(browser, deep):
-    def added_ms():
-        real, cleaned = in_call(page, BOTH_ENDS)
-        shift = 1000 * lag(real["samples"], cleaned["samples"]) / RATE
-        print(added := shift + cleaned["startMs"] - real["startMs"])
-        return added
-
     browser.save(strength=0)  # the same path, with a waveform that lines up to the sample
     engine_ms, limit_ms = (72, 100) if deep else (32, 60)
     page = browser.open(NO_POLICY)
     open_microphone(page)
-    until(page, lambda: engine_ms < added_ms() <= limit_ms, seconds=15)
+    until(page, lambda: engine_ms < added_latency_ms(page) <= limit_ms, seconds=15)
 
     sources = page.evaluate("probe.sources.length")
     page.evaluate("probe.stallAudioThread(150)")
-    until(page, lambda: engine_ms < added_ms() <= limit_ms, seconds=30)
+    until(page, lambda: engine_ms < added_latency_ms(page) <= limit_ms, seconds=30)
     assert page.evaluate("probe.sources.length") > sources
 
 
@@ -114,7 +106,7 @@ def test_noise_is_removed_while_any_request_for_the_device_wants_that(browser):
 
 def test_off_gives_the_real_sound_at_once(browser):
     def difference_db():
-        real, ours = (each["samples"] for each in in_call(page, BOTH_ENDS))
+        real, ours = (each["samples"] for each in both_ends(page))
         shift = max(lag(real, ours), 0)
         return error_db(ours[shift:], real[: len(real) - shift])
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt
 
-from support.extension import RATE, heard, in_call, open_microphone, real_processing, until
+from support.extension import RATE, heard, open_microphone, real_processing, switched, until
 from support.signals import tone
 
 pytestmark = [pytest.mark.realtime, pytest.mark.heavy, pytest.mark.xdist_group("extension_switch")]
@@ -16,13 +16,6 @@ OURS, BROWSERS = [[True, False, False]], [[True, True, True]]
 def sound():
     # From a peak, so that a device which is opened without a fade starts with a step.
     return tone(440, 20, RATE)[RATE // 440 // 4 :]
-
-
-def switched(browser, page, enabled):
-    """The sound from just before the switch until a second after it."""
-    page.evaluate("window.recording = probe.record(track, 1.2); probe.sleep(200)")
-    browser.save(enabled=enabled)
-    return in_call(page, "async () => window.recording")
 
 
 def click_db(sound):

@@ -206,6 +206,24 @@ def heard(page, seconds, track="track"):
     )
 
 
+def both_ends(page):
+    """The real track and the page's, recorded together."""
+    record = "[probe.liveTracks()[0], track].map(each => probe.recordTimed(each, 0.7))"
+    return in_call(page, f"async probe => Promise.all({record})")
+
+
+def added_latency_ms(page):
+    real, ours = both_ends(page)
+    return 1000 * lag(real["samples"], ours["samples"]) / RATE + ours["startMs"] - real["startMs"]
+
+
+def switched(browser, page, enabled):
+    """The sound from just before the switch until a second after it."""
+    page.evaluate("window.recording = probe.record(track, 1.2); probe.sleep(200)")
+    browser.save(enabled=enabled)
+    return in_call(page, "async () => window.recording")
+
+
 def intelligibility(sound, rate=RATE):
     """The ESTOI of seconds 3 to 7 of what has become of `reverberant()`."""
     heard, scores = resample_poly(sound, signals.RATE, rate), []

@@ -35,7 +35,7 @@ export class Backlog {
   /** @param {number} leadMs As for `shouldEmpty`, at the moment when a new FIFO starts. */
   restart(leadMs) {
     this.#window = [];
-    this.#baseline = leadMs + BUFFER_MS;
+    this.#baseline = leadMs + BUFFER_MS / 2; // the mean fill of a FIFO with no backlog
     this.#excessSince = undefined;
   }
 
