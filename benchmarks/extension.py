@@ -22,7 +22,7 @@ from support.plugin import built
 from support.signals import noise
 from support.sound_server import SoundServer
 
-SERVERS = ("pipewire", "pulseaudio")
+SERVERS = {"pipewire": "PipeWire", "pulseaudio": "PulseAudio"}
 CALLS, READINGS = 5, 16
 GAP_FRAME_MS, GAP_DEPTH_DB = 5, 25
 TIMED_REQUEST = """async () => {
@@ -65,7 +65,7 @@ def rows_on(kind: str, builds: dict[str, Path], scratch: str) -> Iterator[list[s
                 Player(server, "room", noise(180 * RATE) / 3),
                 installed(folder, profile, env=server.killable_env) as browser,
             ):
-                yield [f"{name}, {kind}", *measure(browser)]
+                yield [f"{SERVERS[kind]}{name}", *measure(browser)]
     finally:
         server.close()
 
@@ -74,7 +74,7 @@ def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         plain = with_weights(built("extension"), Path(scratch, "plain"), NO_WEIGHTS)
-        builds = {"Default": plain, "`--deep`": built("extension")}
+        builds = {"": plain, ", `--deep`": built("extension")}
         rows = [row for kind in SERVERS for row in rows_on(kind, builds, scratch)]
     heading = ["ms", "Added latency: median", "95%", "Highest", "Start", "Gap: off", "Gap: on"]
     print_table(heading, rows)
