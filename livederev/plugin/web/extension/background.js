@@ -38,6 +38,8 @@ watchSettings(({ enabled }) => {
   chrome.action.setBadgeTextColor({ color: "#fff" });
   chrome.action.setBadgeText({ text: enabled ? "" : BADGES.off.text });
 });
+// The browser forgets the badge when it quits, and starts this worker only for a listener.
+chrome.runtime.onStartup.addListener(() => {});
 
 chrome.runtime.onInstalled.addListener(({ reason }) => {
   registerAddedSites();
