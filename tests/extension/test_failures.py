@@ -25,13 +25,12 @@ CALL = """async () => {
     [window.remote] = await probe.connect(near);
 }"""
 
-# Put ahead of the worklet's own code. After a second of sound, its processor does FAULT.
+# Put ahead of the worklet's own code. Once its bypass is set, its processor does FAULT.
 FAULTY_WORKLET = """{
     const register = registerProcessor;
     globalThis.registerProcessor = (name, Processor) => register(name, class extends Processor {
-        quanta = 0;
         process(inputs, outputs, parameters) {
-            if (++this.quanta < 375) return super.process(inputs, outputs, parameters);
+            if (!parameters.bypass[0]) return super.process(inputs, outputs, parameters);
             FAULT;
             return true;
         }
@@ -147,6 +146,8 @@ def test_a_worklet_that_fails_in_mid_call(browser, folder, fault):
         page = browser.open()
         page.evaluate(CALL)
     browser.wait_for_icon(page, "on")
+    until(page, lambda: has_speech(heard(page, 0.5, "remote")))
+    page.evaluate("probe.engines[0].node.parameters.get('bypass').value = 1")
     assert_real_sound(browser, page, "stopped on an error", "remote")
     browser.errors.clear()  # Chromium also reports the worklet's own
 

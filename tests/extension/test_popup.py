@@ -78,12 +78,15 @@ def test_the_popup_and_the_icon_follow_their_own_tab(browser):
     expect(browser.popup(other).locator("#detail")).to_contain_text("forbids WebAssembly")
     assert [browser.icon(each)[0] for each in (page, other)] == ["on", "!"]
 
+    page.evaluate("probe.engines[0].node.parameters.get('gain').value = -25")  # to tell them apart
+    page.wait_for_timeout(300)
     levels = []
     for _ in range(20):
         popup.wait_for_timeout(100)
         levels.append(popup.locator("meter").evaluate_all("all => all.map(meter => meter.value)"))
     heard_in, heard_out = np.transpose(levels)
-    assert np.all(np.max(levels, axis=0) > -35) and np.ptp(heard_out) > np.ptp(heard_in) > 3
+    assert heard_in.max() > -35 and min(np.ptp(heard_in), np.ptp(heard_out)) > 3
+    assert heard_in.max() - heard_out.max() == pytest.approx(25, abs=8)
 
     page.reload()
     expect(popup.locator("#headline")).to_have_text("This tab is not using the microphone")

@@ -75,7 +75,7 @@ def test_switching_rapidly(browser, stops):
         page.wait_for_timeout(7 * turn)
     if stops:
         page.evaluate("track.stop()")
-    page.wait_for_timeout(1000)
+    page.wait_for_timeout(1500)  # so that a device which is still being opened would show
     assert real_processing(page) == ([] if stops else OURS)
     assert browser.icon(page)[0] == ("" if stops else "on")
     assert stops or np.any(heard(page, 0.3))

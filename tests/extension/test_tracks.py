@@ -184,6 +184,19 @@ def test_only_stopping_the_last_clone_releases_the_microphone(browser):
     browser.wait_for_icon(page, "")
 
 
+def test_a_stream_that_the_parent_clones_from_an_iframes_track(browser):
+    page = browser.open(body="<iframe></iframe>")
+    page.evaluate(
+        """async () => {
+            const track = await frames[0].probe.microphone();
+            [window.clone] = new MediaStream([track]).clone().getTracks();
+            track.stop();
+        }"""
+    )
+    assert page.evaluate("clone.label") == "Fake Default Audio Input"
+    assert has_speech(heard(page, 1, "clone"))
+
+
 def test_a_track_that_the_site_drops_releases_the_microphone(browser):
     page = browser.open()
     page.evaluate("async () => { await probe.microphone(); probe.streams.length = 0 }")

@@ -42,7 +42,6 @@ async function recordAndCompare() {
   playButton.hidden = sides.hidden = true;
   try {
     const clip = await recordClip();
-
     status.textContent = "Cleaning…";
     player.load(clip, await cleanAsInACall(clip));
     player.place = 0;

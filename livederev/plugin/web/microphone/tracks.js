@@ -87,7 +87,11 @@ export function addSubstitute(track) {
 /** Tracks that are not ours, such as video and screen capture, get the browser's own members. */
 export function overrideTracks() {
   const { prototype } = MediaStreamTrack;
-  /** @type {(name: string, part: "value" | "get", answer: (facade: Facade, args: any[]) => unknown) => void} */
+  /**
+   * @param {string} name
+   * @param {"value" | "get"} part
+   * @param {(facade: Facade, args: any[]) => unknown} answer
+   */
   const answerFromFacade = (name, part, answer) =>
     override(prototype, name, part, (track, args, native) => {
       const facade = facades.get(track);
@@ -125,7 +129,11 @@ export function overrideTracks() {
   });
   override(MediaStream.prototype, "clone", "value", (stream, _, native) => {
     const tracks = stream.getTracks();
-    if (!tracks.some((track) => groups.has(track))) return native();
+    // A track from another frame may belong to that frame's wrapper.
+    const mayBeOurs = tracks.some(
+      (track) => groups.has(track) || !(track instanceof MediaStreamTrack),
+    );
+    if (!mayBeOurs) return native();
     return new MediaStream(tracks.map((track) => track.clone()));
   });
 }
