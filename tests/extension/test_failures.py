@@ -5,8 +5,10 @@ import contextlib
 import pytest
 
 from support.extension import (
+    BROWSERS,
     NO_POLICY,
     NO_WEBASSEMBLY,
+    OURS,
     has_speech,
     heard,
     in_call,
@@ -16,8 +18,6 @@ from support.extension import (
 )
 
 pytestmark = [pytest.mark.realtime, pytest.mark.heavy, pytest.mark.xdist_group("extension_fails")]
-
-OURS, BROWSERS = [[True, False, False]], [[True, True, True]]
 
 CALL = """async () => {
     const near = new RTCPeerConnection();

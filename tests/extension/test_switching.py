@@ -4,12 +4,19 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt
 
-from support.extension import RATE, heard, open_microphone, real_processing, switched, until
+from support.extension import (
+    BROWSERS,
+    OURS,
+    RATE,
+    heard,
+    open_microphone,
+    real_processing,
+    switched,
+    until,
+)
 from support.signals import tone
 
 pytestmark = [pytest.mark.realtime, pytest.mark.heavy, pytest.mark.xdist_group("extension_switch")]
-
-OURS, BROWSERS = [[True, False, False]], [[True, True, True]]
 
 
 @pytest.fixture(scope="module")

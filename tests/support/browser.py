@@ -20,6 +20,11 @@ from support.programs import need, run
 from support.signals import RATE, estoi, reverberant, speech
 
 STRICT = "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'"  # a content security policy
+LOOPBACK_CALLS = (
+    # So that a call's two ends can find each other on 127.0.0.1.
+    "--allow-loopback-in-peer-connection",
+    "--disable-features=WebRtcHideLocalIpsWithMdns",
+)
 
 
 @contextlib.contextmanager

@@ -14,7 +14,7 @@ from playwright.sync_api import sync_playwright
 from scipy.signal import resample_poly
 
 from support import signals
-from support.browser import fake_microphone, in_page
+from support.browser import LOOPBACK_CALLS, fake_microphone, in_page
 from support.listening import lag
 from support.programs import need
 
@@ -34,6 +34,9 @@ POLICIES = {
     NO_WEBASSEMBLY: "script-src 'self'",
 }
 
+# What `real_processing` gives for a default request: while livederev runs, and while it does not.
+OURS, BROWSERS = [[True, False, False]], [[True, True, True]]
+
 # It runs ahead of the extension's scripts, so it sees what those ask of the browser.
 PROBE = Path(__file__).with_name("call_probe.js")
 
@@ -43,9 +46,7 @@ _FLAGS = (
     "--auto-accept-this-tab-capture",
     "--js-flags=--expose-gc",
     "--enable-unsafe-extension-debugging",  # to press the toolbar icon
-    # So that a call's two ends can find each other on 127.0.0.1.
-    "--allow-loopback-in-peer-connection",
-    "--disable-features=WebRtcHideLocalIpsWithMdns",
+    *LOOPBACK_CALLS,
 )
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from support.browser import chromium_page, fake_microphone, served
+from support.browser import LOOPBACK_CALLS, chromium_page, fake_microphone, served
 from support.plugin import built
 from support.signals import reverberant
 
@@ -23,9 +23,7 @@ def browser(tmp_path_factory):
     flags = (
         *fake_microphone(voice, reverberant(rate=48000), 48000),
         "--autoplay-policy=no-user-gesture-required",
-        # So that a call's two ends can find each other on 127.0.0.1.
-        "--allow-loopback-in-peer-connection",
-        "--disable-features=WebRtcHideLocalIpsWithMdns",
+        *LOOPBACK_CALLS,
     )
     with chromium_page(*flags) as page:
         yield page.context.browser

@@ -231,7 +231,7 @@ export class Capture {
     );
   }
 
-  /** The outlet is dead. Senders get real tracks. Without any, the page must ask again. */
+  /** Our tracks are silent for good. Senders get real ones; without any, the page asks again. */
   async #bypassContext() {
     this.#closeGraph();
     this.#problem = CONTEXT_STOPPED;

@@ -1,11 +1,11 @@
 // The Web Audio graph between a real microphone and the page's tracks.
 //
 //           ┌─► engine ─► fader ─┐
-//   source ─┤                    ├─► meter ─► outlet
+//   source ─┤                    ├─► meter ─► destination
 //           └─► direct fader ────┘
 //
-// The outlet lasts for as long as the page has the microphone, while the source's track and the
-// engine can be replaced. No sample passes the main thread, so a busy page causes no dropout.
+// The destination lasts for as long as the page has the microphone, while the source's track and
+// the engine can be replaced. No sample passes the main thread, so a busy page causes no dropout.
 
 import { fade, FADE_SECONDS, fadeOut, hasSignal, levelDb, newMeter, SILENCE_DB } from "./levels.js";
 import { Source } from "./source.js";
@@ -22,7 +22,7 @@ export class Graph {
   source;
   #direct;
   #meter;
-  #outlet;
+  #destination;
   /** @type {Branch | undefined} */
   #engine;
   #onEngineFailure;
@@ -38,17 +38,17 @@ export class Graph {
   constructor(context, track, onEngineFailure) {
     this.#onEngineFailure = onEngineFailure;
     const channelCount = Math.min(track.getSettings().channelCount ?? 1, 2);
-    this.#outlet = new MediaStreamAudioDestinationNode(context, { channelCount });
+    this.#destination = new MediaStreamAudioDestinationNode(context, { channelCount });
     this.#direct = new GainNode(context);
     this.#meter = newMeter(context);
     this.source = new Source(context, track);
-    this.source.output.connect(this.#direct).connect(this.#meter).connect(this.#outlet);
+    this.source.output.connect(this.#direct).connect(this.#meter).connect(this.#destination);
     this.#watchdog = setInterval(() => this.#checkEngine(), ENGINE_CHECK_MS);
   }
 
-  /** The page only ever gets clones, so that it cannot stop the outlet's own track. */
+  /** The page only ever gets clones, so that it cannot stop the destination's own track. */
   newTrack() {
-    return this.#outlet.stream.getAudioTracks()[0].clone();
+    return this.#destination.stream.getAudioTracks()[0].clone();
   }
 
   levels() {
@@ -86,7 +86,7 @@ export class Graph {
     if (this.#engine) this.#closeBranch(this.#engine);
     this.#direct.disconnect();
     this.#meter.disconnect();
-    for (const track of this.#outlet.stream.getTracks()) track.stop();
+    for (const track of this.#destination.stream.getTracks()) track.stop();
   }
 
   /** For a failure that raises no error, and leaves only zeros or NaN. */

@@ -12,7 +12,7 @@ import { WeakList } from "./weak-list.js";
  * @property {Device} device
  * @property {MediaTrackConstraints} constraints
  * @property {Processing} processing What the page asked for, whoever provides it.
- * @property {MediaStreamTrack} [substitute] A real track, once the outlet has died: see senders.js.
+ * @property {MediaStreamTrack} [substitute] A real track, if the context stops: see senders.js.
  */
 
 /** @type {WeakMap<MediaStreamTrack, TrackGroup>} */
